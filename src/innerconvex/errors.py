@@ -1,0 +1,5 @@
+"""The one exception type that the library defines."""
+
+
+class ModelError(ValueError):
+    """The model cannot be solved as written. The message names the cause."""

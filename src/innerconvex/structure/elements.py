@@ -1,0 +1,157 @@
+"""Gathers the nonlinear terms of the rows into elements, each a function of a few unknowns."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import and_
+from typing import Generic, NamedTuple, TypeVar
+
+import casadi as ca
+
+from innerconvex.structure.graph import AFFINE, NONLINEAR
+from innerconvex.structure.rows import Role, Row, SmoothProblem
+from innerconvex.structure.signs import Curvature
+
+FEW_UNKNOWNS = 8  # terms within this many unknowns merge: a clipped sum is tighter than clipped terms
+MOST_MERGED_TERMS = 64  # past this, one shared tape for all the terms is worth more than tightness
+DEEP = 4  # nested nonlinear operations, from which sharing work between rows pays
+
+Label = TypeVar("Label", bound=Hashable)
+
+
+class Term(NamedTuple):
+    row: Row
+    node: int
+    weight: int
+    curvature: Curvature
+
+
+@dataclass
+class Element(Generic[Label]):
+    """One output for each row. Several rows share an element only when they share much work."""
+
+    rows: list[Row]
+    outputs: list[int]
+    curvature: Curvature
+    label: Label
+
+
+def find_elements(
+    problem: SmoothProblem,
+    declared: Mapping[int, Curvature],
+    label_of: Callable[[Term], Label],
+    shareable: Callable[[Label], bool],
+) -> list[Element[Label]]:
+    """Return the elements of all rows. Terms with different labels stay apart."""
+    graph = problem.graph
+    elements: list[Element[Label]] = []
+    heavy: dict[Label, list[Term]] = defaultdict(list)
+    for row in problem.rows:
+        light: dict[Label, list[Term]] = defaultdict(list)
+        for term in _terms(problem, row, declared):
+            label = label_of(term)
+            is_costly = row.role is Role.EQUALITY or graph.is_wider(term.node, FEW_UNKNOWNS)
+            is_heavy = is_costly and graph.depth[term.node] >= DEEP and shareable(label)
+            (heavy if is_heavy else light)[label].append(term)
+        for label, terms in light.items():
+            elements += [_element(problem, cluster, label) for cluster in _merge(problem, terms)]
+    for label, terms in heavy.items():
+        supports = [graph.unknowns_of(term.node) for term in terms]
+        elements += [_element(problem, cluster, label) for cluster in _nest(terms, supports)]
+    return elements
+
+
+def _terms(problem: SmoothProblem, row: Row, declared: Mapping[int, Curvature]) -> Iterator[Term]:
+    graph, signs = problem.graph, problem.signs
+    for whole, outer_weight in reversed(row.sum.terms.items()):
+        for node, share in [(whole, graph.one)] if whole in declared else _distribute(problem, whole):
+            weight = graph.times(outer_weight, share)
+            curvature = Curvature.UNKNOWN
+            if row.role is not Role.EQUALITY:
+                curvature = (declared.get(node) or signs.curvature(node)).times(signs.sign(weight))
+            yield Term(row, node, weight, curvature)
+
+
+def _distribute(problem: SmoothProblem, node: int) -> list[tuple[int, int]]:
+    """Split a narrow factor times a wide sum, such as a free final time times a running cost."""
+    graph = problem.graph
+    operation, left, right = graph.operation[node], graph.left[node], graph.right[node]
+    orders = {ca.OP_MUL: [(left, right), (right, left)], ca.OP_DIV: [(left, right)]}.get(operation, [])
+    for wide, factor in orders:
+        if graph.kind[wide] < NONLINEAR or graph.is_wider(factor, 2) or not graph.is_wider(wide, 2 * FEW_UNKNOWNS):
+            continue
+        constant, linear, terms = problem.sums.of(wide)
+        if not any(graph.is_wider(term, 2 * FEW_UNKNOWNS) for term in terms):
+            parts = [*terms.items(), *((graph.unknowns[index], weight) for index, weight in linear.items())]
+            parts += [] if constant == graph.zero else [(constant, graph.one)]
+            return [(graph.apply(operation, part, factor), weight) for part, weight in parts]
+    return [(node, graph.one)]
+
+
+def _merge(problem: SmoothProblem, terms: list[Term]) -> Iterator[list[Term]]:
+    graph = problem.graph
+    narrow = []
+    for term in terms:
+        if graph.is_wider(term.node, FEW_UNKNOWNS):
+            yield [term]
+        else:
+            narrow.append(term)
+    for component in _components(narrow, [graph.unknowns_of(term.node) for term in narrow]):
+        supports = [graph.unknowns_of(term.node) for term in component]
+        few = len(frozenset().union(*supports)) <= FEW_UNKNOWNS
+        for cluster in [component] if few else _nest(component, supports):
+            # Where all terms bend the same way, merging gains no tightness.
+            limit = FEW_UNKNOWNS if _curvature(cluster) else MOST_MERGED_TERMS
+            yield from [cluster] if len(cluster) <= limit else ([term] for term in cluster)
+
+
+def _components(terms: Sequence[Term], supports: Sequence[frozenset[int]]) -> list[list[Term]]:
+    """Group the terms that shared unknowns connect."""
+    parent: dict[int, int] = {}
+
+    def root(unknown: int) -> int:
+        while parent.setdefault(unknown, unknown) != unknown:
+            parent[unknown] = parent[parent[unknown]]
+            unknown = parent[unknown]
+        return unknown
+
+    for first, *others in supports:
+        for other in others:
+            parent[root(other)] = root(first)
+    groups = defaultdict(list)
+    for term, support in zip(terms, supports, strict=True):
+        groups[root(min(support))].append(term)
+    return list(groups.values())
+
+
+def _nest(terms: Sequence[Term], supports: Sequence[frozenset[int]]) -> list[list[Term]]:
+    """Put each term with a widest one that has all its unknowns, keeping the terms' order."""
+    hosts: dict[int, list[int]] = defaultdict(list)
+    host_of = {}
+    for index in sorted(range(len(terms)), key=lambda index: -len(supports[index])):
+        candidates = min((hosts[unknown] for unknown in supports[index]), key=len)
+        host_of[index] = next((host for host in candidates if supports[index] <= supports[host]), index)
+        if host_of[index] == index:
+            for unknown in supports[index]:
+                hosts[unknown].append(index)
+    clusters = defaultdict(list)
+    for index, term in enumerate(terms):
+        clusters[host_of[index]].append(term)
+    return list(clusters.values())
+
+
+def _curvature(terms: Sequence[Term]) -> Curvature:
+    return reduce(and_, (term.curvature for term in terms))
+
+
+def _element(problem: SmoothProblem, terms: Sequence[Term], label: Label) -> Element[Label]:
+    graph = problem.graph
+    outputs: dict[Row, int] = {}
+    for row, node, weight, _ in terms:
+        assert graph.kind[node] >= AFFINE
+        # Multiplying even by one gives every weight the same shape.
+        outputs[row] = graph.plus(outputs.get(row, graph.zero), graph.apply(ca.OP_MUL, weight, node))
+    return Element(list(outputs), list(outputs.values()), _curvature(terms), label)

@@ -1,0 +1,221 @@
+"""Replaces kinks and wide sums by auxiliary unknowns, which leaves a smooth and sparse problem.
+
+An unknown t >= e may stand in for e wherever the row rises with e, since a point that satisfies
+the new row then satisfies the old one. A kink that lowers its row needs no help: the active
+branch already bounds it from above.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container, Generator, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import casadi as ca
+
+from innerconvex.structure.graph import AFFINE, NONLINEAR, WIDE, Graph
+from innerconvex.structure.kinks import Kinks
+from innerconvex.structure.signs import Signs
+from innerconvex.structure.sums import Sums, summands
+
+LONGEST_CONE = 24  # a longer norm becomes a tree of cones, whose Newton matrix is sparse
+LARGEST_INNER_SUM = 16  # in unknowns; a wider sum would make the function around it dense
+# Under a saturating function such as tanh, nothing would stop t from drifting off to infinity.
+_UNBOUNDED = {ca.OP_MUL, ca.OP_DIV, ca.OP_EXP, ca.OP_EXPM1, ca.OP_LOG, ca.OP_LOG1P, ca.OP_COSH}
+
+# Rewriting rules yield (node, influence) to have an operand rewritten, in place of recursion.
+Rewrite = Generator[tuple[int, int], int, int]
+
+
+class Auxiliary(NamedTuple):
+    definition: int  # its tightest value, in the user's variables
+    is_epigraph: bool  # otherwise it equals its definition
+
+
+class Cone(NamedTuple):
+    head: int
+    entries: list[int]
+    source: int
+
+
+class Definition(NamedTuple):
+    node: int  # <= 0, or == 0
+    is_equality: bool
+    source: int
+
+
+class Lifter:
+    """Rewrites rows one at a time, and collects the unknowns, rows and cones that this adds."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        kinks: Kinks,
+        signs: Signs,
+        bounds: list[tuple[int, int]],
+        whole: Container[int],
+        cones: bool,
+    ) -> None:
+        self.auxiliaries: list[Auxiliary] = []
+        self.cones: list[Cone] = []
+        self.definitions: list[Definition] = []
+        self._graph, self._kinks, self._signs, self._bounds = graph, kinks, signs, bounds
+        self._whole, self._use_cones = whole, cones
+        self._sums = Sums(graph)
+        self._rewritten: dict[tuple[int, int], int] = {}
+        self._stand_ins: dict[tuple[int, int], int] = {}
+        self._source = -1
+        self._long_forms = self._find_long_forms()
+        self._worth_visiting = self._find_candidates()
+
+    def _find_long_forms(self) -> set[int]:
+        graph = self._graph
+        forms = {
+            operand
+            for node, kind in enumerate(graph.kind)
+            if kind == NONLINEAR and graph.support[node] is None
+            for operand in graph.operands(node)
+            if graph.kind[operand] == AFFINE and graph.support[operand] is None
+            if summands(graph, node, graph.one) is None
+        }
+        # With many of them the Newton matrix is dense either way.
+        return forms if len(forms) <= max(WIDE, len(graph.unknowns)) // 10 else set()
+
+    def _find_candidates(self) -> set[int]:
+        graph = self._graph
+        kinked = (ca.OP_SQRT, ca.OP_HYPOT, ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN, ca.OP_IF_ELSE_ZERO)
+        found: set[int] = set()
+        for node, kind in enumerate(graph.kind):
+            if kind == NONLINEAR and (
+                graph.operation[node] in kinked
+                or graph.left[node] in found
+                or graph.right[node] in found
+                or graph.is_wider(node, LARGEST_INNER_SUM)
+                or self._signs.exponent(node) == 0.5
+            ):
+                found.add(node)
+        return found
+
+    def lift(self, root: int, influence: int, source: int) -> int:
+        """Return a node that is >= root for influence 1, <= root for -1, and equal for 0."""
+        self._source = source
+        stack = [((root, influence), self._rewrite(root, influence))]
+        result: int | None = None
+        while stack:
+            key, rule = stack[-1]
+            try:
+                request = next(rule) if result is None else rule.send(result)
+            except StopIteration as finished:
+                result = self._rewritten[key] = finished.value
+                stack.pop()
+                continue
+            result = self._rewritten.get(request)
+            if result is None:
+                stack.append((request, self._rewrite(*request)))
+        return self._rewritten[root, influence]
+
+    def _rewrite(self, node: int, influence: int) -> Rewrite:
+        graph = self._graph
+        if node not in self._worth_visiting or node in self._whole:
+            return node
+        if (node, influence) in self._stand_ins:
+            return self._stand_ins[node, influence]
+        if influence > 0 and self._use_cones and (entries := self._kinks.norm(node)):
+            return (yield from self._lift_norm(node, entries))
+        if (extremum := self._kinks.extremum(node)) is not None:
+            return (yield from self._lift_extremum(node, influence, *extremum))
+        if self._kinks.norm(node) and not (influence and graph.is_wider(node, WIDE)):
+            return node
+        if (parts := summands(graph, node, graph.one)) is not None:
+            return (yield from self._lift_sum(node, influence, parts))
+        slopes: dict[int, int] = {}
+        if graph.operation[node] in _UNBOUNDED or (self._signs.exponent(node) or 0) > 0:
+            slopes = {graph.left[node]: 1} if self._kinks.norm(node) else dict(self._signs.outer_function(node)[1])
+        operands = []
+        for operand in graph.operands(node):
+            operands.append((yield from self._lift_argument(operand, influence * slopes.get(operand, 0))))
+        return graph.apply(graph.operation[node], *operands)
+
+    def _lift_sum(self, node: int, influence: int, parts: list[tuple[int, int]]) -> Rewrite:
+        graph = self._graph
+        lifted: dict[int, int] = {}
+        for operand, weight in parts:
+            sign = self._signs.sign(weight)
+            lifted[operand] = yield operand, influence * sign
+            if influence and not sign:  # a parameter decides the sign, so prepare for both
+                rising, falling = (yield operand, influence), (yield operand, -influence)
+                if rising != falling:
+                    positive = graph.times(graph.apply(ca.OP_FMAX, weight, graph.zero), rising)
+                    return graph.plus(positive, graph.times(graph.apply(ca.OP_FMIN, weight, graph.zero), falling))
+        return graph.apply(graph.operation[node], *(lifted.get(operand, operand) for operand in graph.operands(node)))
+
+    def _lift_argument(self, node: int, influence: int) -> Rewrite:
+        graph = self._graph
+        if node in self._long_forms:
+            return self._stand_in(node, 0, [node])
+        lifted = yield node, influence
+        if influence and graph.kind[lifted] == NONLINEAR and graph.is_wider(lifted, LARGEST_INNER_SUM):
+            terms = self._sums.of(lifted).terms
+            if not any(graph.is_wider(term, LARGEST_INNER_SUM) for term in terms):
+                return self._stand_in(node, influence, [lifted], reusable=False)
+        if graph.kind[lifted] == AFFINE and lifted != node and graph.support[lifted] is None:
+            return self._stand_in(node, influence, [lifted], reusable=False)
+        return lifted
+
+    def _lift_extremum(self, node: int, influence: int, direction: int, candidates: list[int]) -> Rewrite:
+        if influence == direction:
+            flat, seen = [], set(candidates)
+            while candidates:
+                candidate = candidates.pop()
+                inner = None if candidate in self._whole else self._kinks.extremum(candidate)
+                if inner is None or inner[0] != direction:
+                    flat.append((yield candidate, influence))
+                else:
+                    candidates += [other for other in inner[1] if other not in seen]
+                    seen.update(inner[1])
+            return self._stand_in(node, direction, flat)
+        if not influence or self._graph.operation[node] not in (ca.OP_FMIN, ca.OP_FMAX):
+            return node
+        first, second = (yield candidates[0], influence), (yield candidates[1], influence)
+        return self._graph.apply(self._graph.operation[node], first, second)
+
+    def _lift_norm(self, node: int, entries: list[int]) -> Rewrite:
+        graph = self._graph
+        pairs = []  # (entry as written, entry lifted)
+        for entry in entries:
+            influence = self._signs.sign(entry) if entry in self._worth_visiting else 0
+            pairs.append((entry, (yield from self._lift_argument(entry, influence))))
+        while len(pairs) > LONGEST_CONE:
+            chunks = [pairs[start : start + LONGEST_CONE] for start in range(0, len(pairs), LONGEST_CONE)]
+            pairs = []
+            for chunk in chunks:
+                total = reduce(graph.plus, (graph.apply(ca.OP_SQ, entry) for entry, _ in chunk))
+                length = graph.apply(ca.OP_SQRT, total)
+                pairs.append((length, self._add_cone(length, chunk)))
+        return self._add_cone(node, pairs)
+
+    def _add_cone(self, norm: int, pairs: Sequence[tuple[int, int]]) -> int:
+        head = self._add_auxiliary(norm, is_epigraph=True)
+        self.cones.append(Cone(head, [lifted for _, lifted in pairs], self._source))
+        self._stand_ins[norm, 1] = head
+        return head
+
+    def _add_auxiliary(self, definition: int, is_epigraph: bool) -> int:
+        graph = self._graph
+        self.auxiliaries.append(Auxiliary(definition, is_epigraph))
+        self._bounds.append((graph.literal(self._signs.interval(definition)[0]), graph.literal(math.inf)))
+        return graph.add_unknown()
+
+    def _stand_in(self, node: int, direction: int, candidates: list[int], reusable: bool = True) -> int:
+        """Return an expression in a new unknown that lies above (1), below (-1) or on (0) each candidate."""
+        graph = self._graph
+        key = (node if reusable else ~node, direction)
+        if key not in self._stand_ins:
+            flip = graph.minus_one if direction < 0 else graph.one
+            unknown = self._add_auxiliary(graph.times(flip, node), is_epigraph=direction != 0)
+            for candidate in candidates:
+                row = graph.minus(graph.times(flip, candidate), unknown)
+                self.definitions.append(Definition(row, direction == 0, self._source))
+            self._stand_ins[key] = graph.times(flip, unknown)
+        return self._stand_ins[key]
