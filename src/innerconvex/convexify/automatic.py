@@ -1,0 +1,27 @@
+"""The default: the tightest cheap bound for each kind of term."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import casadi as ca
+
+from innerconvex.convexify.base import Approximation, Piece, kept_exactly, linearised
+from innerconvex.convexify.taylor import WHOLE_SERIES_DEGREE, series_piece
+from innerconvex.structure.elements import FEW_UNKNOWNS
+from innerconvex.structure.shapes import Shape
+from innerconvex.structure.signs import Curvature
+
+
+@dataclass(frozen=True)
+class Automatic(Approximation):
+    name = "auto"
+
+    def _convexify(self, shape: Shape, curvature: Curvature, scales: ca.SX) -> list[Piece]:
+        if curvature is Curvature.CONCAVE:
+            return [linearised(shape.outputs)]
+        if curvature is Curvature.CONVEX:
+            return [kept_exactly(shape.outputs, shape.degree)]
+        # A truncated tensor proves nothing, so only a whole series is worth its cost.
+        whole = shape.degree <= WHOLE_SERIES_DEGREE and shape.inputs.numel() <= FEW_UNKNOWNS
+        return [series_piece(shape, WHOLE_SERIES_DEGREE if whole else 2, scales)]

@@ -1,0 +1,1 @@
+"""Decides everything that can be decided before a solve, and stores it as plain arrays."""

@@ -1,0 +1,160 @@
+"""Assembles the plan from the smooth problem and its convexified groups."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+import scipy.sparse as sp
+
+from innerconvex.convexify.groups import Group
+from innerconvex.plan.equalities import eliminate
+from innerconvex.plan.forms import Forms
+from innerconvex.plan.newton import Integers, store_newton_system
+from innerconvex.plan.program import finish
+from innerconvex.plan.tables import Plan, Tables, concatenated, joined, starts
+from innerconvex.plan.tapes import Tapes
+from innerconvex.structure.rows import COST, Role, Row, SmoothProblem
+from innerconvex.structure.sums import Sum
+
+
+class _Kind(IntEnum):
+    SERIES = 0
+    EXACT = 1
+    CONE = 2
+
+
+def build_plan(problem: SmoothProblem, groups: Sequence[Group], trust_region: bool) -> Plan:
+    graph, tables = problem.graph, Tables()
+    basis, rows = eliminate(problem, tables)
+    forms = Forms(graph, basis)
+    blocks = [_input_forms(problem, group, forms) for group in groups]
+    if trust_region:
+        rows += [
+            Row(Role.TRUST, graph.zero, Sum(graph.zero, {variable: sign}, {}), COST)
+            for variable in range(problem.variables)
+            for sign in (graph.one, graph.minus_one)
+        ]
+
+    # For each row, the coefficient of each form it depends on. Elements add their slopes at run time.
+    slopes: dict[Row, dict[int, int]] = {
+        row: dict([forms.scaled(row.sum.linear)] if row.sum.linear else []) for row in rows
+    }
+    for group, block in zip(groups, blocks, strict=True):
+        for owners, inputs in zip(group.rows, block.T.tolist(), strict=False):
+            for row in owners:
+                for form in inputs:
+                    slopes[row].setdefault(form, graph.zero)
+    # A row that no step can change is checked once, and stays out of the model.
+    movable = [row for row in rows if row.role is Role.COST or any(forms.reduced[form] for form in slopes[row])]
+    settled = {row.source for row in problem.rows} - {row.source for row in movable}
+    rows = sorted(movable, key=lambda row: row.role)
+
+    _store_rows(rows, slopes, tables)
+    _store_groups(problem, groups, blocks, rows, slopes, tables)
+    row_forms = [list(slopes[row]) for row in rows[:-1]]
+    position = store_newton_system(forms, basis.shape[1], rows[:-1], row_forms, blocks, tables)
+    _store_unknowns(problem, basis, position, tables)
+    tables.sizes.update(forms=len(forms.full), settled=len(settled))
+    tables.indices(
+        settled_source=sorted(settled), form_start=starts(map(len, forms.full)), form_unknown=joined(forms.full)
+    )
+    tables.nodes(form_coefficient=joined(form.values() for form in forms.full))
+    return finish(problem, tables)
+
+
+def _input_forms(problem: SmoothProblem, group: Group, forms: Forms) -> Integers:
+    """Return the form of each input (rows) of each instance (columns). A cone's head comes last."""
+    heads = [[cone.head] for cone in group.cones] or [[]] * len(group.inputs)
+    for node in sorted(set(joined(group.inputs).tolist())):
+        problem.sums.of(node)  # in this order, each can build on those before it
+    instances = [
+        forms.distinct([problem.sums.of(node).linear for node in inputs + head])
+        for inputs, head in zip(group.inputs, heads, strict=True)
+    ]
+    return np.array(instances, dtype=np.int64).T
+
+
+def _store_rows(rows: list[Row], slopes: dict[Row, dict[int, int]], tables: Tables) -> None:
+    names = ("linear_end", "trust_end", "definition_end", "inequality_end", "nonlinear_end", "rows")
+    tables.sizes.update({name: sum(row.role <= role for row in rows) for name, role in zip(names, Role, strict=False)})
+    tables.nodes(row_value=[row.node for row in rows], row_coefficient=joined(slopes[row].values() for row in rows))
+    tables.indices(
+        row_start=starts(len(slopes[row]) for row in rows),
+        row_form=joined(slopes[row] for row in rows),
+        row_source=[row.source for row in rows],
+        row_side=[row.side for row in rows],
+    )
+
+
+def _store_groups(
+    problem: SmoothProblem,
+    groups: Sequence[Group],
+    blocks: list[Integers],
+    rows: list[Row],
+    slopes: dict[Row, dict[int, int]],
+    tables: Tables,
+) -> None:
+    index = {row: number for number, row in enumerate(rows)}
+    keys = ((row, form) for row in rows for form in slopes[row])
+    entry = {key: number for number, key in enumerate(keys)}
+    # The elements of settled rows write to one spare row and one spare Jacobian entry.
+    spare_row, spare_entry = len(rows), len(entry)
+    tapes, fields, values, owners, entries = Tapes(), [], [], [], []
+    for group, block in zip(groups, blocks, strict=True):
+        piece, inputs = group.piece, group.shape.inputs.numel()
+        kind = _Kind.CONE if group.cones else _Kind.EXACT if piece.exact else _Kind.SERIES
+        declared = group.choice is not None and bool(group.choice.curvature)
+        fields += [
+            kind,
+            len(group.inputs),
+            inputs,
+            len(group.constants),
+            piece.expression.numel(),
+            piece.series.numel(),
+        ]
+        fields += [piece.second_order, piece.power, piece.adaptive, piece.scaled, declared, *tapes.add(group)]
+        values += [np.array(group.inputs).T, np.array(group.constants)]
+        if group.cones:
+            values.append(np.array([[cone.head, *cone.entries] for cone in group.cones]).T)
+            continue
+        owners.append(np.array([[index.get(row, spare_row) for row in instance] for instance in group.rows]).T)
+        by_instance = [
+            [entry.get((row, form), spare_entry) for row in instance for form in members]
+            for instance, members in zip(group.rows, block.T.tolist(), strict=True)
+        ]
+        entries.append(np.array(by_instance).T)
+    tables.sizes.update(groups=len(groups), cones=len(problem.cones))
+    tables.nodes(group_value=concatenated(values))
+    tables.indices(
+        group_field=fields,
+        group_form=concatenated(blocks),
+        group_row=concatenated(owners),
+        group_jacobian=concatenated(entries),
+        tape_code=tapes.code,
+    )
+    tables.reals(group_least_weight=[group.piece.weight for group in groups], tape_literal=list(tapes.literals))
+
+
+def _store_unknowns(problem: SmoothProblem, basis: sp.csr_array, position: Integers, tables: Tables) -> None:
+    graph, variables = problem.graph, problem.variables
+    tables.sizes.update(
+        variables=variables,
+        unknowns=len(graph.unknowns),
+        parameters=len(graph.parameters),
+        constraints=len(problem.constraints),
+    )
+    tables.indices(
+        basis_start=basis.indptr,
+        basis_column=position[basis.indices],
+        is_epigraph=[auxiliary.is_epigraph for auxiliary in problem.auxiliaries],
+    )
+    tables.reals(basis_coefficient=basis.data)
+    tables.nodes(
+        source_value=[*graph.unknowns[:variables], *problem.constraints, problem.cost],
+        lower=problem.lower,
+        upper=problem.upper,
+        guess=problem.guess,
+        definition=[auxiliary.definition for auxiliary in problem.auxiliaries],
+    )

@@ -1,0 +1,143 @@
+"""The structure of the Newton matrix: B'WB, bordered by the rows that are not condensed into W."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from innerconvex.plan.forms import Forms
+from innerconvex.plan.ordering import elimination_positions, store_factor
+from innerconvex.plan.tables import Tables, concatenated, joined, starts
+from innerconvex.structure.rows import Role, Row
+
+Integers = NDArray[np.int64]
+_LONG_ROW = 40  # entries, past which condensing a row would add a large dense block
+_MOST_LISTED_PRODUCTS = 400_000  # past this, B'WB is formed by two sparse products instead
+
+
+def store_newton_system(
+    forms: Forms,
+    free: int,
+    rows: Sequence[Row],
+    row_forms: Sequence[Sequence[int]],
+    blocks: list[Integers],
+    tables: Tables,
+) -> Integers:
+    """Store the system's patterns, and return the position of each free coordinate in it.
+
+    `blocks` holds for each group the forms of its inputs, one column for each instance.
+    """
+    reduced = _pattern([list(form) for form in forms.reduced], free)
+    jacobian = _pattern(row_forms, len(forms.full))
+    links = jacobian @ reduced
+    lengths = np.diff(links.indptr)
+    is_equality = np.array([row.role >= Role.EQUALITY for row in rows], dtype=bool)
+    # When long rows outnumber their entries, the matrix is dense anyway and condensing is cheaper.
+    is_short = (lengths <= max(_LONG_ROW, (lengths > _LONG_ROW).sum())) & (np.diff(jacobian.indptr) <= _LONG_ROW)
+    kept = np.flatnonzero(is_equality | ~is_short)
+    hessian = _store_hessian(len(forms.full), blocks, row_forms, is_short, tables)
+
+    size = free + len(kept)
+    pattern = sp.block_array([[reduced.T @ hessian @ reduced, links[kept].T], [links[kept], None]], format="csc")
+    pattern = sp.csc_array(pattern + sp.eye_array(size))
+    pattern.sort_indices()
+    position = elimination_positions(pattern, free + np.flatnonzero(is_equality[kept]))
+    order = np.argsort(position)
+    pattern = sp.csc_array(pattern[order][:, order])
+    pattern.sort_indices()
+    store_factor(pattern, tables)
+    upper = sp.csc_array(sp.triu(pattern))
+    upper.sort_indices()
+    row_position = np.full(len(rows), -1)
+    row_position[kept] = position[free:]
+    tables.sizes.update(order=size, kept=len(kept))
+    tables.indices(matrix_start=upper.indptr, matrix_row=upper.indices, row_position=row_position)
+
+    reduced = _store_reduced_forms(forms, position, tables)
+    _store_links(jacobian, reduced, row_position, upper, tables)
+    _store_product(hessian, reduced, upper, tables)
+    return position[:free]
+
+
+def _pattern(rows: Sequence[Sequence[int]], width: int) -> sp.csr_array:
+    indices = joined(rows)
+    return sp.csr_array((np.ones(len(indices)), indices, starts(map(len, rows))), shape=(len(rows), width))
+
+
+def _entries(upper: sp.csc_array, first: Integers, second: Integers) -> Integers:
+    """Return where the entries (first, second) of a symmetric matrix lie in its upper triangle."""
+    size = upper.shape[0]
+    keys = np.repeat(np.arange(size), np.diff(upper.indptr)) * size + upper.indices
+    return np.searchsorted(keys, np.maximum(first, second).astype(np.int64) * size + np.minimum(first, second))
+
+
+def _expand(matrix: sp.csr_array, rows: Integers) -> tuple[Integers, Integers]:
+    """List every entry of the given rows: which of `rows` it belongs to, and its index in the matrix."""
+    lengths = np.diff(matrix.indptr)[rows]
+    owner = np.repeat(np.arange(len(rows)), lengths)
+    return owner, np.arange(len(owner)) + (matrix.indptr[rows] - np.cumsum(lengths) + lengths)[owner]
+
+
+def _store_hessian(
+    count: int, blocks: list[Integers], row_forms: Sequence[Sequence[int]], is_short: NDArray[np.bool_], tables: Tables
+) -> sp.csr_array:
+    """Number the entries of W. The returned matrix holds each entry's number plus one."""
+    lower = [np.tril_indices(len(block)) for block in blocks]
+    first = [block[rows] for block, (rows, _) in zip(blocks, lower, strict=True)]
+    second = [block[columns] for block, (_, columns) in zip(blocks, lower, strict=True)]
+    from_blocks = sum(array.size for array in first)
+    condensed = [members if short else () for members, short in zip(row_forms, is_short, strict=True)]
+    first.append(joined([a] * (k + 1) for members in condensed for k, a in enumerate(members)).astype(np.int64))
+    second.append(joined(members[: k + 1] for members in condensed for k in range(len(members))).astype(np.int64))
+    a, b = concatenated(first), concatenated(second)
+    keys, entry = np.unique(np.maximum(a, b) * count + np.minimum(a, b), return_inverse=True)
+    tables.sizes["hessian_entries"] = len(keys)
+    tables.indices(
+        group_hessian=entry[:from_blocks],
+        pair_start=starts(len(members) * (len(members) + 1) // 2 for members in condensed),
+        pair_entry=entry[from_blocks:],
+    )
+    triangle = sp.csr_array((np.arange(1.0, len(keys) + 1), np.divmod(keys, max(count, 1))), shape=(count, count))
+    return sp.csr_array(triangle + sp.tril(triangle, -1).T)
+
+
+def _store_reduced_forms(forms: Forms, position: Integers, tables: Tables) -> sp.csr_array:
+    place = position.tolist()
+    entries = [sorted((place[column], node) for column, node in form.items()) for form in forms.reduced]
+    reduced = _pattern([[column for column, _ in form] for form in entries], len(position))
+    tables.nodes(reduced_coefficient=[node for form in entries for _, node in form])
+    tables.indices(reduced_start=reduced.indptr, reduced_column=reduced.indices)
+    return reduced
+
+
+def _store_links(
+    jacobian: sp.csr_array, reduced: sp.csr_array, row_position: Integers, upper: sp.csc_array, tables: Tables
+) -> None:
+    kept = np.flatnonzero(row_position >= 0)
+    row, slope = _expand(jacobian, kept)
+    owner, coefficient = _expand(reduced, jacobian.indices[slope])
+    tables.sizes["links"] = len(owner)
+    tables.indices(
+        link_entry=_entries(upper, row_position[kept][row][owner], reduced.indices[coefficient]),
+        link_jacobian=slope[owner],
+        link_reduced=coefficient,
+    )
+
+
+def _store_product(hessian: sp.csr_array, reduced: sp.csr_array, upper: sp.csc_array, tables: Tables) -> None:
+    """Store how to form B'WB: by two sparse products, column by column."""
+    numbered = sp.csr_array((np.arange(reduced.nnz), reduced.indices, reduced.indptr), shape=reduced.shape).tocsc()
+    reach = sp.csc_array(hessian @ reduced)
+    tables.indices(
+        column_start=numbered.indptr,
+        column_form=numbered.indices,
+        column_entry=numbered.data,
+        neighbour_start=hessian.indptr,
+        neighbour_form=hessian.indices,
+        neighbour_entry=hessian.data - 1,
+        reach_start=reach.indptr,
+        reach_form=reach.indices,
+    )

@@ -1,0 +1,21 @@
+"""The runtime's operation codes, in the order of `runtime/c/operations.h`."""
+
+from __future__ import annotations
+
+import casadi as ca
+
+from innerconvex.errors import ModelError
+
+NAMES = """ADD SUB MUL DIV NEG SQ TWICE INV SQRT FABS FMIN FMAX LT LE EQ NE NOT AND OR IF_ELSE_ZERO SIGN
+EXP LOG POW SIN COS TAN ASIN ACOS ATAN ATAN2 SINH COSH TANH ASINH ACOSH ATANH ERF ERFINV LOG1P EXPM1 HYPOT
+FLOOR CEIL FMOD REMAINDER COPYSIGN""".split()
+LOAD, STORE, LITERAL = range(len(NAMES), len(NAMES) + 3)
+
+_CODES = {getattr(ca, f"OP_{name}"): code for code, name in enumerate(NAMES)} | {ca.OP_CONSTPOW: NAMES.index("POW")}
+
+
+def code_of(operation: int) -> int:
+    if operation not in _CODES:
+        name = next((name for name in dir(ca) if name.startswith("OP_") and getattr(ca, name) == operation), operation)
+        raise ModelError(f"the model uses the CasADi operation {name}, which is not supported")
+    return _CODES[operation]

@@ -1,0 +1,50 @@
+"""One pair of instruction tapes for each group: its expansion, and its weighted Hessian."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from innerconvex.convexify.derivatives import hessian, jacobian
+from innerconvex.convexify.groups import Group
+from innerconvex.plan.operations import LITERAL, LOAD, STORE, code_of
+
+
+class Tapes:
+    """Collects instructions of four integers: operation, target, left and right."""
+
+    def __init__(self) -> None:
+        self.code: list[int] = []
+        self.literals: dict[float, int] = {}
+
+    def add(self, group: Group) -> list[int]:
+        """Return where the expansion starts, where the Hessian starts and ends, and the registers needed."""
+        shape, expression = group.shape, group.piece.expression
+        weights = ca.SX.sym("weight", expression.numel())
+        inputs = ca.vertcat(shape.inputs, shape.constants, group.scales, weights)
+        expansion = ca.vertcat(expression, ca.vec(jacobian(shape, expression).T), group.piece.series)
+        first = len(self.code)
+        registers = self._append(inputs, expansion, expansion.sparsity().row())
+        middle = len(self.code)
+        triangle = ca.tril(hessian(shape, ca.dot(weights, expression)))
+        rows, columns = (np.array(indices, dtype=int) for indices in triangle.sparsity().get_triplet())
+        registers = max(registers, self._append(inputs, triangle, (rows * (rows + 1) // 2 + columns).tolist()))
+        return [first // 4, middle // 4, len(self.code) // 4, registers]
+
+    def _append(self, inputs: ca.SX, outputs: ca.SX, slots: Sequence[int]) -> int:
+        function = ca.Function("tape", [inputs], [outputs], {"cse": True})
+        for k in range(function.n_instructions()):
+            operation, source = function.instruction_id(k), function.instruction_input(k)
+            target = function.instruction_output(k)
+            if operation == ca.OP_INPUT:
+                self.code += (LOAD, target[0], source[1], 0)
+            elif operation == ca.OP_OUTPUT:
+                self.code += (STORE, slots[target[1]], source[0], 0)
+            elif operation == ca.OP_CONST:
+                literal = self.literals.setdefault(function.instruction_constant(k), len(self.literals))
+                self.code += (LITERAL, target[0], literal, 0)
+            else:
+                self.code += (code_of(operation), target[0], source[0], source[-1])
+        return int(function.sz_w())
