@@ -1,0 +1,1 @@
+"""The C runtime, whose sources are in `c/`, and its thin binding."""

@@ -1,0 +1,91 @@
+/* Sequential convex programming: convexify, improve, and repeat. */
+#include "work.h"
+
+#define IC_MOST_PENALTY_RAISES 8
+
+typedef struct {
+    double decrease; /* of the previous iteration */
+    int raises, stalls;
+} memory;
+
+/* Whether the cost is as accurate as asked. A small decrease alone may only mean a short step, so
+ * the decreases must also be shrinking, and the true optimality conditions nearly met. */
+static int has_converged(ic_work *work, ic_advance_made made, double previous) {
+    const double cost = work->at_centre.cost, accuracy = ic_accuracy(work, cost);
+    if (work->options->stop_on_decrease) return made.decrease <= accuracy && isfinite(made.error);
+    if (!(made.decrease + made.error <= accuracy)) return 0;
+    const double ratio = ic_min(made.decrease / previous, 0.999);
+    if (made.decrease * ratio > (1 - ratio) * accuracy) return 0;
+    ic_lagrangian_gradient(work);
+    const double size = ic_max(ic_max(fabs(cost), work->cost_floor), ic_cost_slope(work));
+    return ic_dual_error(work) <= sqrt(accuracy * size);
+}
+
+/* Raises the penalty when the violation stops falling. Returns 0 once that no longer helps. */
+static int can_escape(ic_work *work, memory *past, ic_advance_made made, double before) {
+    const double after = ic_infeasibility(work, work->row_base), at_stake = work->penalty * after;
+    const double cost_weight = work->multiplier[work->plan->rows];
+    const int is_fast = work->options->loop == IC_LOOP_FAST;
+    if (made.moved && (after < T(40, 0.5) * before || made.decrease > T(41, 0.3) * at_stake)) return past->stalls = 0, 1;
+    if (cost_weight > 0 && past->raises < IC_MOST_PENALTY_RAISES && at_stake < T(42, 10) * work->row_scale[work->plan->rows]) {
+        work->penalty *= 10, past->raises++;
+        work->barrier = ic_max(work->barrier, T(44, 0.1) * at_stake / ic_pairs(work));
+        return 1;
+    }
+    past->stalls = made.decrease < (is_fast ? T(43, 0.02) : 2e-3) * at_stake ? past->stalls + 1 : 0;
+    return made.moved && past->stalls < 2;
+}
+
+static void choose_objective(ic_work *work, int restoring) {
+    const ic_plan *p = work->plan;
+    const int is_hard = work->at_centre.admissible && work->options->loop != IC_LOOP_TRUST && p->nonlinear_end == p->inequality_end;
+    const int ignores_cost = restoring || (work->options->slack_alone && !work->at_best.admissible);
+    const double weight = is_hard || !ignores_cost ? 1 : 0, before = work->multiplier[p->rows];
+    ic_set_mode(work, is_hard ? IC_HARD_ROWS : IC_ELASTIC_ROWS);
+    work->multiplier[p->rows] = weight;
+    if (weight != before) ic_cold_multipliers(work);
+}
+
+/* Iterates from the centre, whose bounds and multipliers are in place. Gives up as slow after
+ * `patience` iterations. If `restoring`, it only lowers the violation, and by a tenth is enough. */
+IC_LINKAGE ic_outcome ic_convex_loop(ic_work *work, int patience, int restoring) {
+    const ic_loop loop = (ic_loop)work->options->loop;
+    const double first_infeasibility = ic_infeasibility(work, work->row_base);
+    memory past = {INFINITY, 0, 0};
+    work->anchor = restoring ? 1e-4 * work->penalty : 0;
+    for (int count = 1;; count++) {
+        choose_objective(work, restoring);
+        const int was_admissible = work->at_centre.admissible;
+        const double before = ic_infeasibility(work, work->row_base), radius = work->radius;
+
+        /* Improve on the centre. */
+        const ic_advance_made made = ic_solve_subproblem(work);
+        if (made.moved) ic_offer(work, made.predicted_cost, !work->output->restarts);
+        if (work->stopped) return IC_STOPPED;
+
+        /* Convexify there. */
+        if (made.moved && !ic_expand(work, 1)) return IC_FAILED;
+        if (!made.moved) ic_reset_step(work);
+        ic_lower_weights(work, T(45, 0.25));
+        work->anchor *= 0.25;
+        if (loop == IC_LOOP_TRUST && work->radius == radius) work->radius = ic_min(2 * radius, 1e30);
+        const int pairs = ic_pairs(work);
+        if (pairs && isfinite(made.error))
+            work->barrier = ic_max(ic_max(T(47, 1) * ic_gap(work), work->least_gap), T(46, 0.1) * made.decrease) / pairs;
+
+        /* Decide whether to go on. */
+        if (restoring && (work->at_centre.admissible || ic_infeasibility(work, work->row_base) < 0.1 * first_infeasibility))
+            return IC_SOLVED;
+        if (!work->at_centre.admissible) {
+            if (!can_escape(work, &past, made, before)) return IC_TRAPPED;
+        } else if (was_admissible || loop == IC_LOOP_TRUST) {
+            if (has_converged(work, made, past.decrease)) return IC_SOLVED;
+            if (!made.moved) return IC_FAILED;
+            /* Clipped curvature converges only linearly, so the last digits are left to true curvature. */
+            const double size = ic_max(fabs(work->at_centre.cost), work->cost_floor);
+            if (loop == IC_LOOP_FAST && made.decrease + made.error < T(48, 1e-3) * size) return IC_SLOW;
+        }
+        past.decrease = was_admissible ? made.decrease : INFINITY;
+        if (count >= patience) return IC_SLOW;
+    }
+}

@@ -1,0 +1,112 @@
+/* Moves the trial point, and judges it by the user's own functions. */
+#include "work.h"
+
+IC_LINKAGE double ic_source_violation(const ic_work *work, int source) {
+    const ic_plan *p = work->plan;
+    const double *values = work->values, value = values[p->source_value[source]];
+    if (!(fabs(value) < INFINITY)) return INFINITY;
+    return ic_max(values[p->lower[source]] - value, value - values[p->upper[source]]);
+}
+
+static void judge(ic_work *work) {
+    const ic_plan *p = work->plan;
+    const int sources = p->variables + p->constraints;
+    ic_verdict verdict = {work->values[p->source_value[sources]], 0, 0, -1};
+    int within_bounds = 1;
+    for (int source = 0; source < sources; source++) {
+        const double violation = ic_source_violation(work, source);
+        if (violation > verdict.violation) {
+            verdict.violation = violation, verdict.worst = source;
+            within_bounds &= source >= p->variables;
+        }
+    }
+    if (!isfinite(verdict.cost) && isfinite(verdict.violation)) verdict.violation = INFINITY, verdict.worst = sources;
+    verdict.admissible = within_bounds && verdict.violation <= work->options->feasibility_tolerance;
+    work->trial = verdict;
+}
+
+/* Evaluates everything at the unknowns in `values`. `tighten` first sets each auxiliary to its definition. */
+IC_LINKAGE void ic_evaluate(ic_work *work, int tighten) {
+    const ic_plan *p = work->plan;
+    ic_tick(work, NULL);
+    ic_run_stage(p, 1, work->values);
+    for (int k = 0; tighten && k < p->unknowns - p->variables; k++)
+        work->values[p->variables + k] = work->values[p->definition[k]];
+    ic_run_stage(p, 2, work->values);
+    judge(work);
+    ic_tick(work, &work->output->evaluation_time);
+}
+
+static void clip(ic_work *work) {
+    const ic_plan *p = work->plan;
+    double *values = work->values;
+    for (int j = 0; j < p->variables; j++) values[j] = ic_min(values[p->upper[j]], ic_max(values[p->lower[j]], values[j]));
+}
+
+IC_LINKAGE void ic_evaluate_at(ic_work *work, const double *variables) {
+    ic_copy(work->values, variables, work->plan->variables);
+    clip(work);
+    ic_evaluate(work, 1);
+}
+
+/* Moves an evaluated point the shortest way onto the eliminated equalities, ignoring the bounds.
+ * Returns whether it had to move. */
+IC_LINKAGE int ic_project(ic_work *work, int tighten) {
+    const ic_plan *p = work->plan;
+    double *residual = work->row_scratch, previous = INFINITY;
+    for (int round = 0;; round++) {
+        double largest = 0;
+        for (int i = 0; i < p->eliminated; i++) {
+            residual[i] = work->values[p->equality_value[i]];
+            largest = ic_max(largest, fabs(residual[i]));
+        }
+        if (largest <= 1e-3 * work->options->feasibility_tolerance || !(largest < 0.5 * previous) || round == 20)
+            return round > 0;
+        previous = largest;
+        ic_ldl_solve(p->eliminated, p->gram_start, p->gram_row, p->gram_factor, p->gram_inverse_pivot, residual);
+        for (int i = 0; i < p->eliminated; i++)
+            for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)
+                work->values[p->equality_unknown[k]] -= p->equality_coefficient[k] * residual[i];
+        ic_evaluate(work, tighten);
+    }
+}
+
+/* Evaluates a point that is near the linear constraints, after removing its rounding errors. */
+IC_LINKAGE void ic_settle(ic_work *work, int tighten) {
+    clip(work);
+    ic_evaluate(work, tighten);
+    if (ic_project(work, tighten)) {
+        clip(work);
+        ic_evaluate(work, tighten);
+    }
+}
+
+/* Evaluates centre + length * Z step. */
+IC_LINKAGE void ic_try_step(ic_work *work, const double *step, double length, int tighten) {
+    const ic_plan *p = work->plan;
+    for (int j = 0, k = 0; j < p->unknowns; j++) {
+        double move = 0;
+        for (const int end = p->basis_start[j + 1]; k < end; k++) move += p->basis_coefficient[k] * step[p->basis_column[k]];
+        work->values[j] = work->centre[j] + length * move;
+    }
+    ic_settle(work, tighten);
+}
+
+/* The trial point's worst violation of a linear row, beyond what rounding explains. */
+IC_LINKAGE double ic_linear_violation(const ic_work *work) {
+    const ic_plan *p = work->plan;
+    const double *values = work->values;
+    double worst = 0, size = 0;
+    for (int i = 0; i < p->linear_end; i++) worst = ic_max(worst, values[p->row_value[i]] - 1e-14 * work->row_scale[i]);
+    for (int i = p->nonlinear_end; i < p->rows; i++)
+        worst = ic_max(worst, fabs(values[p->row_value[i]]) - 1e-14 * work->row_scale[i]);
+    for (int i = 0; i < p->eliminated; i++) {
+        const double residual = fabs(values[p->equality_value[i]]);
+        if (residual <= work->options->feasibility_tolerance) continue;
+        size = 0;
+        for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)
+            size += fabs(p->equality_coefficient[k]) * work->unknown_scale[p->equality_unknown[k]];
+        worst = ic_max(worst, residual - 1e-14 * size);
+    }
+    return worst;
+}

@@ -1,0 +1,90 @@
+/* Keeps the promise: decides which points become iterates, and when the solve must stop. */
+#include "work.h"
+
+#define IC_DIVERGED 1e20 /* times the size of the start */
+
+/* Reads the clock, and books the time since the last reading to an account. */
+IC_LINKAGE double ic_tick(ic_work *work, double *account) {
+    if (!work->hooks->clock) return 0;
+    const double now = work->hooks->clock(work->hooks->context);
+    if (account) *account += now - work->last_tick;
+    work->last_tick = now;
+    return now - work->began;
+}
+
+IC_LINKAGE void ic_stop(ic_work *work, ic_status status) {
+    if (!work->stopped) work->stopped = 1, work->status = status;
+}
+
+IC_LINKAGE int ic_must_stop(ic_work *work) {
+    const ic_output *output = work->output;
+    if (work->hooks->clock && ic_tick(work, NULL) >= work->input->time_limit) ic_stop(work, IC_TIME_LIMIT);
+    if (output->iterations >= work->options->max_iterations || output->newton_steps >= work->options->max_newton_steps)
+        ic_stop(work, IC_ITERATION_LIMIT);
+    if (!work->stopped && work->hooks->interrupted && work->hooks->interrupted(work->hooks->context))
+        ic_stop(work, IC_INTERRUPTED);
+    return work->stopped;
+}
+
+/* How closely a cost of this size must be known. Near zero, a relative accuracy has no meaning. */
+IC_LINKAGE double ic_accuracy(const ic_work *work, double cost) {
+    const double tolerance = work->options->tolerance;
+    const double accuracy = ic_max(tolerance * fabs(cost), ic_min(tolerance, 1e-8) * work->cost_floor);
+    return ic_max(accuracy, work->options->absolute_tolerance);
+}
+
+static double excess_of(ic_verdict verdict) { return verdict.admissible ? 0 : verdict.violation; }
+
+/* Tells the caller of the trial point. */
+IC_LINKAGE void ic_record(ic_work *work, double predicted_cost) {
+    const ic_verdict trial = work->trial;
+    work->recorded = trial;
+    if (!work->hooks->iterate) return;
+    const double merit = isfinite(trial.violation) ? trial.cost + work->merit_weight * excess_of(trial) : INFINITY;
+    const ic_iterate iterate = {trial.cost, trial.violation, predicted_cost, merit, work->merit_weight,
+                                ic_tick(work, NULL), trial.admissible, work->output->newton_steps, work->values};
+    if (work->hooks->iterate(work->hooks->context, &iterate)) ic_stop(work, IC_INTERRUPTED);
+}
+
+/* Whether the trial point beats the last iterate in cost + weight * violation. The weight only
+ * rises, and does so to admit a point that halves the violation. */
+static int lowers_merit(ic_work *work) {
+    const double gain = excess_of(work->recorded) - excess_of(work->trial);
+    const double price = work->trial.cost - work->recorded.cost;
+    if (!isfinite(gain)) return 1;
+    if (gain > 0 && gain >= excess_of(work->trial)) work->merit_weight = ic_max(work->merit_weight, 2 * price / gain);
+    return price < work->merit_weight * gain;
+}
+
+static int has_diverged(const ic_work *work) {
+    double size = 0;
+    for (int j = 0; j < work->plan->variables; j++) size = ic_max(size, fabs(work->values[j]));
+    if (work->trial.admissible && work->trial.cost < -1e100) return 1;
+    /* So far out, rounding alone breaks an absolute tolerance. */
+    return size > IC_DIVERGED * work->start_size && work->at_best.admissible &&
+           work->trial.cost <= work->at_best.cost && work->trial.violation <= 1e-12 * size;
+}
+
+/* Offers the trial point as the best one and as an iterate, and returns whether it became an iterate.
+ * `insist` records it whatever its merit, but never against the promise. */
+IC_LINKAGE int ic_offer(ic_work *work, double predicted_cost, int insist) {
+    const ic_plan *p = work->plan;
+    const ic_verdict trial = work->trial, best = work->at_best;
+    if (!isfinite(trial.violation) || work->stopped) return 0;
+    if (work->output->iterations >= work->options->max_iterations) return 0;
+    const int is_best = best.admissible ? trial.admissible && trial.cost < best.cost
+                                        : trial.admissible || trial.violation < best.violation;
+    if (is_best) {
+        work->at_best = trial;
+        ic_copy(work->best, work->values, p->variables);
+    }
+    int counts = lowers_merit(work) || (is_best && trial.admissible);
+    if (work->options->loop == IC_LOOP_TRUST) counts = 1;
+    else if (p->nonlinear_end == p->inequality_end) counts = best.admissible ? is_best : counts || insist;
+    if (counts) {
+        work->output->iterations++;
+        ic_record(work, predicted_cost);
+    }
+    if (has_diverged(work)) ic_stop(work, IC_UNBOUNDED);
+    return counts;
+}

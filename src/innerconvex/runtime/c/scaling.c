@@ -1,0 +1,116 @@
+/* Typical sizes of the unknowns, forms and rows, from which every weight and threshold is derived. */
+#include "work.h"
+
+/* The geometric mean of the magnitudes, leaving out those that are as good as zero. */
+static double typical_size(const double *x, int count) {
+    double largest = 0, exponents = 0;
+    int used = 0;
+    for (int j = 0; j < count; j++)
+        if (isfinite(x[j])) largest = ic_max(largest, fabs(x[j]));
+    for (int j = 0; j < count; j++)
+        if (isfinite(x[j]) && fabs(x[j]) > 1e-9 * largest) {
+            int exponent;
+            const double mantissa = frexp(fabs(x[j]), &exponent);
+            exponents += exponent + 2 * mantissa - 2; /* nearly log2, and the same with every libm */
+            used++;
+        }
+    if (!used) return 1;
+    const double mean = exponents / used;
+    return ldexp(1 + mean - floor(mean), (int)floor(mean));
+}
+
+static void derive_scales(ic_work *work) {
+    const ic_plan *p = work->plan;
+    for (int f = 0; f < p->forms; f++) {
+        double sum = 0;
+        for (int k = p->form_start[f]; k < p->form_start[f + 1]; k++)
+            sum += fabs(work->values[p->form_coefficient[k]]) * work->unknown_scale[p->form_unknown[k]];
+        work->form_scale[f] = sum > 0 ? sum : 1;
+    }
+    ic_clear(work->metric, p->order);
+    for (int j = 0; j < p->unknowns; j++) {
+        const double inverse = 1 / work->unknown_scale[j];
+        for (int k = p->basis_start[j]; k < p->basis_start[j + 1]; k++) {
+            const double entry = p->basis_coefficient[k] * inverse;
+            work->metric[p->basis_column[k]] += entry * entry;
+        }
+    }
+}
+
+/* Takes the sizes from the trial point. A variable that happens to be small there gets the size
+ * of the others, unless its bounds are narrower. */
+IC_LINKAGE void ic_scale_unknowns(ic_work *work) {
+    const ic_plan *p = work->plan;
+    const double *values = work->values;
+    const double of_variables = typical_size(values, p->variables);
+    const double of_auxiliaries = typical_size(values + p->variables, p->unknowns - p->variables);
+    for (int j = 0; j < p->unknowns; j++) {
+        double size = j < p->variables ? of_variables : of_auxiliaries;
+        if (isfinite(values[j])) size = ic_max(size, fabs(values[j]));
+        if (j < p->variables && values[p->upper[j]] > values[p->lower[j]])
+            size = ic_min(size, values[p->upper[j]] - values[p->lower[j]]);
+        work->unknown_scale[j] = ic_min(1e100, ic_max(size, 1e-100));
+    }
+    derive_scales(work);
+}
+
+IC_LINKAGE void ic_follow_growth(ic_work *work) {
+    int has_grown = 0;
+    for (int j = 0; j < work->plan->unknowns; j++)
+        if (fabs(work->values[j]) > 8 * work->unknown_scale[j] && fabs(work->values[j]) < 1e100) {
+            work->unknown_scale[j] = fabs(work->values[j]);
+            has_grown = 1;
+        }
+    if (has_grown) derive_scales(work);
+}
+
+static double slope_of(const ic_work *work, int row) {
+    const ic_plan *p = work->plan;
+    double sum = 0;
+    for (int k = p->row_start[row]; k < p->row_start[row + 1]; k++)
+        sum += fabs(work->jacobian_base[k]) * work->form_scale[p->row_form[k]];
+    return sum;
+}
+
+/* How much the cost's tangent changes over a step of typical size. */
+IC_LINKAGE double ic_cost_slope(const ic_work *work) { return slope_of(work, work->plan->rows); }
+
+/* A row's size is how much its model changes over a step of typical size, plus any violation. */
+IC_LINKAGE void ic_scale_rows(ic_work *work) {
+    const ic_plan *p = work->plan;
+    double *scale = work->row_scale, *line = work->lane_scratch;
+    for (int i = 0; i <= p->rows; i++) scale[i] = slope_of(work, i);
+    scale[p->rows + 1] = 1;
+    IC_EACH_GROUP(g, work) {
+        if (!g.second_order || work->mode == IC_LINEAR_ROWS) continue;
+        for (int i = 0; i < g.inputs; i++) {
+            ic_gather(&g, line, work->form_scale, g.form + i * g.count, 1);
+            IC_EACH_LANE(l, g.lanes) line[l] *= 0.5 * line[l] * fabs(g.hessian[ic_packed(i, i) * g.lanes + l]);
+            ic_scatter(&g, scale, g.row, line, 1);
+        }
+    }
+    for (int i = 0; i <= p->rows; i++) {
+        const double value = work->row_base[i];
+        if (i < p->rows) scale[i] += i < p->inequality_end ? ic_max(value, 0) : fabs(value);
+        if (!(scale[i] > 1e-6 * fabs(value))) scale[i] = i < p->linear_end ? scale[i] : 1e-6 * fabs(value);
+        if (!(scale[i] > 1e-100 && scale[i] < 1e100)) scale[i] = 1;
+    }
+}
+
+/* The largest entry of a step, in typical sizes. */
+IC_LINKAGE double ic_scaled_length(const ic_work *work, const double *step) {
+    double *squares = work->order_scratch;
+    const double *metric = work->metric;
+    IC_EACH(j, 0, work->plan->order) squares[j] = step[j] * step[j] * metric[j];
+    return sqrt(ic_largest(squares, work->plan->order, 0));
+}
+
+/* The most that the Lagrangian's tangent changes when one coordinate moves by its typical size. */
+IC_LINKAGE double ic_dual_error(const ic_work *work) {
+    double largest = 0;
+    for (int j = 0; j < work->plan->order; j++) {
+        const double square = work->gradient[j] * work->gradient[j];
+        if (!(square <= largest * work->metric[j])) largest = square / work->metric[j];
+    }
+    return sqrt(largest);
+}

@@ -1,0 +1,103 @@
+/* The two interpreters: the program of the whole model, and a group's tapes across its lanes. */
+#include "operations.h"
+#include "work.h"
+
+static double inverse_erf(double y) {
+    if (!(fabs(y) < 1)) return fabs(y) == 1 ? y * INFINITY : NAN;
+    /* Newton's method on the concave log erfc converges from any start, and holds in the tails. */
+    const double tail = log1p(-fabs(y)), root_pi = 1.7724538509055160;
+    double x = sqrt(-log1p(-y * y));
+    for (int k = 0; k < 8; k++) {
+        const double logarithm = x < 0.5 ? log1p(-erf(x)) : log(erfc(x));
+        x += (logarithm - tail) * erfc(x) * exp(x * x) * root_pi / 2;
+    }
+    return copysign(x, y);
+}
+
+IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values) {
+    double *result = values + plan->unknowns + plan->parameters + plan->literals;
+    const ic_index *left = plan->left, *right = plan->right;
+    for (int run = plan->stage_start[stage]; run < plan->stage_start[stage + 1]; run++) {
+        const int begin = plan->run_start[run], end = plan->run_start[run + 1];
+        switch (plan->run_operation[run]) {
+#define IC_CASE(name, formula)                                      \
+    case IC_OP_##name:                                              \
+        for (int k = begin; k < end; k++) {                         \
+            const double a = values[left[k]], b = values[right[k]]; \
+            (void)b;                                                \
+            result[k] = formula;                                    \
+        }                                                           \
+        break;
+            IC_ARITHMETIC(IC_CASE)
+            IC_FUNCTIONS(IC_CASE)
+#undef IC_CASE
+        default: break;
+        }
+    }
+}
+
+/* Runs instructions [begin, end) on `lanes` lanes, of which `used` belong to instances. */
+static void run_lanes(const ic_work *work, int begin, int end, const double *input, double *output, int stride,
+                      int lanes, int used) {
+    double *registers = work->registers;
+    for (const ic_index *code = work->plan->tape_code + 4 * begin; begin < end; begin++, code += 4) {
+        if (code[0] >= IC_OP_LOAD) {
+            double *to = code[0] == IC_OP_STORE ? output + code[1] * stride : registers + code[1] * lanes;
+            if (code[0] == IC_OP_LITERAL) {
+                const double literal = work->plan->tape_literal[code[2]];
+                IC_EACH_LANE(l, lanes) to[l] = literal;
+            } else {
+                const double *from = code[0] == IC_OP_LOAD ? input + code[2] * stride : registers + code[2] * lanes;
+                IC_EACH_LANE(l, lanes) to[l] = from[l];
+            }
+            continue;
+        }
+        double *result = registers + code[1] * lanes;
+        const double *left = registers + code[2] * lanes, *right = registers + code[3] * lanes;
+        switch (code[0]) {
+#define IC_LANE(formula)                        \
+    {                                           \
+        const double a = left[l], b = right[l]; \
+        (void)b;                                \
+        result[l] = formula;                    \
+    }
+#define IC_CASE(name, formula)                   \
+    case IC_OP_##name:                           \
+        IC_EACH_LANE(l, lanes) IC_LANE(formula) \
+        break;
+            IC_ARITHMETIC(IC_CASE)
+#undef IC_CASE
+#define IC_CASE(name, formula)                                           \
+    case IC_OP_##name:                                                   \
+        for (int l = 0; l < used; l++) IC_LANE(formula)                  \
+        for (int l = used; l < lanes; l++) result[l] = result[used - 1]; \
+        break;
+            IC_FUNCTIONS(IC_CASE)
+#undef IC_CASE
+#undef IC_LANE
+        default: break;
+        }
+    }
+}
+
+static void run_tape(const ic_work *work, const ic_group *g, int begin, int end, double *output, int lines) {
+    ic_clear(output, lines * g->lanes); /* a tape skips its structural zeros */
+    for (int first = 0; first < g->lanes; first += IC_TAPE_LANES) {
+        const int lanes = g->lanes - first < IC_TAPE_LANES ? g->lanes - first : IC_TAPE_LANES;
+        const int used = g->count - first < lanes ? g->count - first : lanes;
+        run_lanes(work, begin, end, g->point + first, output + first, g->lanes, lanes, used);
+    }
+}
+
+/* Writes the values, gradients and extras at the group's point. */
+IC_LINKAGE void ic_run_expansion(const ic_work *work, const ic_group *g, double *output) {
+    run_tape(work, g, g->expansion_tape, g->hessian_tape, output, g->outputs * (1 + g->inputs) + g->extras);
+}
+
+/* Writes the Hessian of the outputs weighted by `dual`. An infinite curvature, as at the edge of a
+ * domain, counts as none: the check at the next point then supplies a regularisation. */
+IC_LINKAGE void ic_run_hessian(const ic_work *work, const ic_group *g) {
+    double *hessian = g->hessian;
+    run_tape(work, g, g->hessian_tape, g->tape_end, hessian, ic_triangle(g->inputs));
+    IC_EACH_LANE(l, ic_triangle(g->inputs) * g->lanes) hessian[l] = fabs(hessian[l]) < 1e150 ? hessian[l] : 0;
+}

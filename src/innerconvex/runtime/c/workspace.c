@@ -1,0 +1,131 @@
+/* Divides the caller's workspace into arrays, and walks the groups. */
+#include "work.h"
+
+typedef struct {
+    double *memory; /* NULL while only counting */
+    size_t used;
+} cursor;
+
+static double *take(cursor *c, int count) {
+    double *start = c->memory ? c->memory + c->used : NULL;
+    c->used += (size_t)count;
+    return start;
+}
+
+/* Arrays start on lane blocks, so that vector loads stay aligned if the workspace is. */
+static double *take_padded(cursor *c, int count) { return take(c, (count + IC_LANE_BLOCK - 1) & -IC_LANE_BLOCK); }
+
+static void load_group(const ic_work *work, ic_group *g) {
+    if (g->number == work->plan->groups) {
+        g->count = 0;
+        return;
+    }
+    const ic_index *field = work->plan->group_field + IC_GROUP_FIELDS * g->number;
+    g->kind = field[0], g->count = field[1], g->inputs = field[2], g->constants = field[3];
+    g->outputs = field[4], g->extras = field[5], g->second_order = field[6], g->power = field[7];
+    g->adaptive = field[8], g->scaled = field[9], g->declared = field[10];
+    g->expansion_tape = field[11], g->hessian_tape = field[12], g->tape_end = field[13], g->registers = field[14];
+    g->width = g->inputs + (g->kind == IC_CONE);
+    g->lanes = (g->count + IC_LANE_BLOCK - 1) & -IC_LANE_BLOCK;
+
+    cursor c = {work->group_lines, g->end};
+    const int line = g->lanes, input_lines = g->inputs * line, output_lines = g->outputs * line;
+    g->point = take(&c, input_lines), g->constant = take(&c, g->constants * line);
+    g->scale = take(&c, input_lines), g->dual = take(&c, output_lines);
+    g->base = take(&c, output_lines), g->gradient = take(&c, g->outputs * input_lines);
+    g->extra = take(&c, g->extras * line), g->hessian = take(&c, ic_triangle(g->inputs) * line);
+    g->step = take(&c, g->width * line), g->excess = take(&c, output_lines), g->weight = take(&c, output_lines);
+    if (g->kind == IC_CONE) {
+        const int cone = output_lines + line;
+        g->argument = take(&c, cone), g->s = take(&c, cone), g->z = take(&c, cone), g->ds = take(&c, cone);
+        g->dz = take(&c, cone), g->saved = take(&c, cone), g->w = take(&c, cone), g->offset = take(&c, cone);
+        g->head_slope = take(&c, input_lines), g->stiffness = take(&c, line), g->head = take(&c, line);
+    }
+    g->end = c.used;
+}
+
+IC_LINKAGE ic_group ic_first_group(const ic_work *work) {
+    const ic_plan *plan = work->plan;
+    ic_group g = {0};
+    g.value = plan->group_value, g.form = plan->group_form, g.entry = plan->group_hessian;
+    g.row = plan->group_row, g.jacobian = plan->group_jacobian;
+    load_group(work, &g);
+    return g;
+}
+
+IC_LINKAGE void ic_next_group(const ic_work *work, ic_group *g) {
+    g->value += (g->inputs + g->constants + (g->kind == IC_CONE ? g->outputs + 1 : 0)) * g->count;
+    g->form += g->width * g->count;
+    g->entry += ic_triangle(g->width) * g->count;
+    if (g->kind != IC_CONE) {
+        g->row += g->outputs * g->count;
+        g->jacobian += g->outputs * g->inputs * g->count;
+    }
+    g->number++;
+    load_group(work, g);
+}
+
+IC_LINKAGE void ic_gather(const ic_group *g, double *lines, const double *source, const ic_index *index, int count) {
+    const int instances = g->count, lanes = g->lanes;
+    for (int i = 0; i < count; i++, lines += lanes, index += instances) {
+        for (int l = 0; l < instances; l++) lines[l] = source[index[l]];
+        for (int l = instances; l < lanes; l++) lines[l] = source[index[instances - 1]];
+    }
+}
+
+/* Adds the lines to the target. */
+IC_LINKAGE void ic_scatter(const ic_group *g, double *target, const ic_index *index, const double *lines, int count) {
+    const int instances = g->count, lanes = g->lanes;
+    for (int i = 0; i < count; i++, lines += lanes, index += instances)
+        for (int l = 0; l < instances; l++) target[index[l]] += lines[l];
+}
+
+static int larger(int a, int b) { return a > b ? a : b; }
+
+IC_LINKAGE size_t ic_lay_out(ic_work *w, double *memory) {
+    const ic_plan *p = w->plan;
+    int lane_scratch = 0, registers = 0;
+    size_t group_lines = 0;
+    w->group_lines = NULL;
+    IC_EACH_GROUP(g, w) {
+        const int lines = (g.outputs + 2) * (g.inputs + 6) + g.extras + ic_triangle(g.width);
+        lane_scratch = larger(lane_scratch, lines * g.lanes + ic_clip_scratch(&g));
+        registers = larger(registers, g.registers * (g.lanes < IC_TAPE_LANES ? g.lanes : IC_TAPE_LANES));
+        group_lines = g.end;
+    }
+    cursor c = {memory, 0};
+    /* Two more rows: the cost, and a spare one for the elements of settled rows. */
+    const int rows = p->rows + 2, slopes = p->row_start[p->rows + 1] + 1;
+    double **const by_unknown[] = {&w->centre, &w->best, &w->origin, &w->bookmark, &w->unknown_scale,
+                                   &w->unknown_scratch};
+    double **const by_form[] = {&w->form_scale, &w->form_step, &w->form_direction, &w->form_scratch};
+    double **const by_position[] = {&w->metric, &w->step, &w->gradient, &w->inverse_pivot, &w->direction};
+    double **const by_row[] = {&w->row_scale, &w->row_base, &w->row, &w->multiplier, &w->slack, &w->slack_dual,
+                               &w->overrun, &w->overrun_dual, &w->allowance, &w->saved_multiplier, &w->softness,
+                               &w->row_weight, &w->row_target, &w->row_direction, &w->multiplier_direction,
+                               &w->slack_direction, &w->overrun_direction, &w->previous_row, &w->trial_slack};
+#define IC_TAKE_ALL(list, count) \
+    for (size_t i = 0; i < sizeof list / sizeof *list; i++) *list[i] = take_padded(&c, count)
+    IC_TAKE_ALL(by_unknown, p->unknowns);
+    IC_TAKE_ALL(by_form, p->forms);
+    IC_TAKE_ALL(by_position, p->order);
+    IC_TAKE_ALL(by_row, rows);
+#undef IC_TAKE_ALL
+    w->values = take_padded(&c, p->values);
+    w->reduced = take_padded(&c, p->reduced_start[p->forms]);
+    w->jacobian_base = take_padded(&c, slopes), w->jacobian = take_padded(&c, slopes);
+    w->hessian = take_padded(&c, p->hessian_entries);
+    w->matrix = take_padded(&c, p->matrix_start[p->order]), w->factor = take_padded(&c, p->factor_start[p->order]);
+    w->row_scratch = take_padded(&c, larger(rows, p->eliminated));
+    w->order_scratch = take_padded(&c, 2 * p->order);
+    w->lane_scratch = take_padded(&c, lane_scratch), w->registers = take_padded(&c, registers);
+    w->refutations = take_padded(&c, p->groups);
+    w->group_lines = take(&c, 0);
+    return c.used + group_lines;
+}
+
+IC_LINKAGE size_t ic_workspace_size(const ic_plan *plan) {
+    ic_work work;
+    work.plan = plan;
+    return ic_lay_out(&work, NULL);
+}
