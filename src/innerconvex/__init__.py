@@ -1,0 +1,26 @@
+"""Non-convex optimisation whose iterates stay admissible, so that a solve may stop at any moment."""
+
+from innerconvex.convexify.cubic import Cubic
+from innerconvex.convexify.difference_of_convex import DifferenceOfConvex
+from innerconvex.convexify.linearisation import Linearisation
+from innerconvex.convexify.lipschitz import Lipschitz
+from innerconvex.convexify.taylor import Taylor
+from innerconvex.errors import ModelError
+from innerconvex.problem import Problem
+from innerconvex.result import Iterate, Result
+from innerconvex.solver import Solver
+from innerconvex.status import Status
+
+__all__ = [
+    "Cubic",
+    "DifferenceOfConvex",
+    "Iterate",
+    "Linearisation",
+    "Lipschitz",
+    "ModelError",
+    "Problem",
+    "Result",
+    "Solver",
+    "Status",
+    "Taylor",
+]

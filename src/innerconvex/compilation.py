@@ -1,0 +1,67 @@
+"""The path from a problem's snapshot to its plan."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from innerconvex.convexify.base import Approximation
+from innerconvex.convexify.groups import Choice, convexify
+from innerconvex.errors import ModelError
+from innerconvex.explanation import explain
+from innerconvex.model.nlp import Nlp
+from innerconvex.plan.build import build_plan
+from innerconvex.plan.tables import Plan
+from innerconvex.structure.graph import AFFINE, NONLINEAR, Graph, read
+from innerconvex.structure.rows import SmoothProblem, smooth_problem
+from innerconvex.structure.signs import Curvature
+from innerconvex.structure.sums import unscaled
+
+_CURVATURES = {None: Curvature.UNKNOWN, "convex": Curvature.CONVEX, "concave": Curvature.CONCAVE}
+
+
+class Compiled(NamedTuple):
+    plan: Plan
+    explanation: str
+    declarations: dict[int, str]  # group -> the term whose curvature the user declared
+
+
+def compile_nlp(
+    nlp: Nlp, terms: Mapping[str, tuple[Any, ...]], method: Approximation, trust_region: bool, keeps_promise: bool
+) -> Compiled:
+    """`terms` gives each chosen term's (entries, approximation, declared curvature)."""
+    if not nlp.names.variables.size:
+        raise ModelError("the problem has no variables")
+    graph, outputs = read(nlp.function)
+    for nodes, what in zip(outputs[2:5], ("lower bound", "upper bound", "guess"), strict=True):
+        if varying := [source for source, node in enumerate(nodes) if graph.kind[node] >= AFFINE]:
+            raise ModelError(f"a {what} may depend only on parameters; see {nlp.names.source(varying[0])}")
+    choices = _choices(graph, outputs[5], terms)
+    problem = smooth_problem(graph, outputs, choices, nlp.names.source, method._norms_as_cones)
+    _require_summands(problem, choices)
+    groups = convexify(problem, method, choices)
+    declarations = {k: group.choice.name for k, group in enumerate(groups) if group.choice and group.choice.curvature}
+    plan = build_plan(problem, groups, trust_region)
+    return Compiled(plan, explain(nlp.names, problem, groups, plan, method.name, keeps_promise), declarations)
+
+
+def _choices(graph: Graph, nodes: list[int], terms: Mapping[str, tuple[Any, ...]]) -> dict[int, Choice]:
+    choices, remaining = {}, iter(nodes)
+    for name, (entries, approximation, curvature) in terms.items():
+        for _ in range(entries):
+            # CasADi may fold a constant factor into the sum around the term, so only the core is sure to remain.
+            node = next(remaining)
+            core, factor = unscaled(graph, node)
+            if factor not in graph.number:
+                core, factor = node, graph.one
+            if graph.kind[core] == NONLINEAR:
+                sign = 1 if graph.number[factor] > 0 else -1
+                choices[core] = Choice(name, approximation, _CURVATURES[curvature].times(sign))
+    return choices
+
+
+def _require_summands(problem: SmoothProblem, choices: Mapping[int, Choice]) -> None:
+    used = {choices[term].name for row in problem.rows for term in row.sum.terms if term in choices}
+    for choice in choices.values():
+        if choice.name not in used:
+            raise ModelError(f"term {choice.name!r} is not a summand of the cost or of a constraint")

@@ -1,0 +1,62 @@
+"""The text of `Solver.explain`."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from innerconvex.convexify.groups import Group
+from innerconvex.model.names import Names
+from innerconvex.plan.tables import Plan
+from innerconvex.structure.rows import Role, SmoothProblem
+
+_PROMISE = (
+    "From the first admissible iterate on, every iterate is admissible and no costlier. Each is verified on "
+    "your own functions, whether or not its bounds are proven. Optima are local."
+)
+_WEAKER_PROMISE = (
+    "The model has nonlinear equalities, so the promise is weaker: iterates may be inadmissible, the merit "
+    "(cost plus a weight times the violation) falls, and the result is the best point that met every "
+    "constraint. Optima are local."
+)
+_NO_PROMISE = (
+    "Linearisation carries no promise: iterates may be inadmissible or costlier. The result is the best "
+    "admissible one. Optima are local."
+)
+
+
+def explain(
+    names: Names, problem: SmoothProblem, groups: Sequence[Group], plan: Plan, method: str, keeps_promise: bool
+) -> str:
+    sizes = plan.sizes
+    kept = sizes["rows"] - sizes["nonlinear_end"]
+    lines = [
+        f"Method {method!r} on {sizes['variables']} variables and {sizes['constraints']} constraints.",
+        f"Linear rows are kept exactly: {sizes['linear_end']} inequalities and bounds, "
+        f"{sizes['eliminated']} equalities eliminated, {kept} equalities in the Newton system.",
+    ]
+    counts: Counter[tuple[str, str]] = Counter()
+    sources = defaultdict(set)
+    for group in groups:
+        key = (
+            (f"term {group.choice.name!r}: " if group.choice else "") + group.piece.description,
+            "proven" if group.piece.proven else "checked at the iterates" if group.piece.adaptive else "no bound",
+        )
+        counts[key] += len(group.inputs)
+        sources[key].update(group.sources)
+    for row in problem.rows:
+        if row.role is Role.DEFINITION:
+            key = ("piece of a maximum, absolute value or long sum, kept exactly as a row", "proven")
+            counts[key] += 1
+            sources[key].add(row.source)
+    for key, count in counts.items():
+        lines.append(f"  {count} x {key[0]} [{key[1]}], in {_listed(names, sorted(sources[key]))}")
+    has_equalities = sizes["nonlinear_end"] > sizes["inequality_end"]
+    lines.append(_NO_PROMISE if not keeps_promise else _WEAKER_PROMISE if has_equalities else _PROMISE)
+    return "\n".join(lines)
+
+
+def _listed(names: Names, sources: list[int]) -> str:
+    shown = sources if len(sources) <= 4 else [*sources[:3], sources[-1]]
+    labels = [names.source(source).removeprefix("constraint ") for source in shown]
+    return ", ".join(labels if len(sources) <= 4 else [*labels[:3], "...", labels[3]])

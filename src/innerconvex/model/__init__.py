@@ -1,0 +1,1 @@
+"""What the user wrote: names, checked inputs, and the problem as one CasADi function."""

@@ -1,0 +1,192 @@
+"""The solver: built once for a problem, then run any number of times."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+
+from innerconvex.compilation import compile_nlp
+from innerconvex.convexify import approximation_of
+from innerconvex.convexify.base import Approximation
+from innerconvex.model.names import Array
+from innerconvex.model.stored import VERSION, require_known_version
+from innerconvex.options import TRUST_LOOP, runtime_options
+from innerconvex.problem import Problem
+from innerconvex.progress import IterationTable
+from innerconvex.result import Context, Iterate, Result
+from innerconvex.runtime import _native
+
+_FLOAT = np.dtype(float)
+
+
+class Solver:
+    """Analyses a problem once, and then solves it in compiled code. Threads may share one solver.
+
+    Args:
+        problem: The problem, of which the solver takes a snapshot.
+        method: `"auto"`, `"taylor"` (the paper's procedure), another approximation's name, or an
+            approximation with its settings, such as `Taylor(order=4)`.
+        tolerance: The relative accuracy of the cost.
+        max_iterations: The most iterates after the start.
+        feasibility_tolerance: The violation, in the constraint's own units, that still counts as
+            admissible. Bounds on variables always hold exactly.
+        absolute_tolerance: An accuracy of the cost that suffices whatever its size.
+        stopping: `"accuracy"` estimates the cost's error and checks the optimality conditions.
+            `"decrease"` is the paper's rule: stop once one iteration gains less than the tolerance.
+        penalty: What is minimised until a point is admissible. `"slack"` is the violation alone,
+            `"cost"` adds the cost with a derived weight, and a number is the first weight of the
+            violation. `"auto"` means `"slack"` for the Taylor method and `"cost"` otherwise.
+        max_newton_steps: A cap on the work. By default it is 100 for each allowed iteration.
+        verbose: Whether solves print an iteration table.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: str | Approximation = "auto",
+        tolerance: float = 1e-8,
+        max_iterations: int = 500,
+        *,
+        feasibility_tolerance: float = 1e-8,
+        absolute_tolerance: float = 0.0,
+        stopping: Literal["accuracy", "decrease"] = "accuracy",
+        penalty: Literal["auto", "slack", "cost"] | float = "auto",
+        max_newton_steps: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise TypeError(f"problem must be a Problem, not {type(problem).__name__}; see Problem.from_nlp")
+        options = {
+            "method": method,
+            "tolerance": tolerance,
+            "max_iterations": max_iterations,
+            "feasibility_tolerance": feasibility_tolerance,
+            "absolute_tolerance": absolute_tolerance,
+            "stopping": stopping,
+            "penalty": penalty,
+            "max_newton_steps": max_newton_steps,
+            "verbose": verbose,
+        }
+        self._options: dict[str, Any] = options
+        self._nlp = nlp = problem._snapshot()
+        self._problem_state = problem._state(nlp)
+        terms = self._problem_state["terms"]
+        approximations = [approximation_of(method), *(term[1] for term in terms.values() if term[1])]
+        self._runtime_options = runtime_options(options, approximations)
+        linearises = self._runtime_options["loop"] == TRUST_LOOP
+        trust_region = linearises or self._runtime_options["trust_radius"] > 0
+        self._plan, self._explanation, declarations = compile_nlp(
+            nlp, terms, approximations[0], trust_region, not linearises
+        )
+        arrays = {name: array.tobytes() for name, array in self._plan.arrays.items()}
+        self._handle, self._workspace_size = _native.load(self._plan.sizes, arrays, self._runtime_options)
+        settled = frozenset(self._plan.arrays["settled_source"].tolist())
+        self._context = Context(nlp.names, nlp.maximizes, declarations, settled, nlp)
+
+    def solve(
+        self,
+        x0: Any = None,
+        parameters: Any = None,
+        time_limit: float | None = None,
+        callback: Callable[[Iterate], object] | None = None,
+        *,
+        multipliers: tuple[Any, Any] | None = None,
+        verbose: bool | None = None,
+    ) -> Result:
+        """Solve the problem. Ctrl-C stops the solve and returns the best point, as `interrupted`.
+
+        Args:
+            x0: The start: a flat vector, values by name, or an earlier `Result`, which also lends
+                its multipliers. Variables left out start at their guess. It may break constraints.
+            parameters: A flat vector or values by name. Those left out take their defaults.
+            time_limit: Seconds, after which the best point so far is returned.
+            callback: Called with the start and each iterate. Returning `True` stops the solve.
+            multipliers: Those of the bounds and of the constraints, for a warm start.
+            verbose: Overrides the solver's setting for this call.
+        """
+        if isinstance(x0, Result):
+            if multipliers is None and x0.admissible:
+                multipliers = x0.bound_multipliers, x0.constraint_multipliers
+            x0 = x0.x
+        limit = math.inf if time_limit is None else _seconds(time_limit)
+        warm = b"" if multipliers is None else self._pack_multipliers(multipliers)
+        table = IterationTable() if (self._options["verbose"] if verbose is None else verbose) else None
+        observer = None if callback is None and table is None else self._observer(callback, table)
+        answer = None
+        if _is_flat(x0) and (parameters is None or _is_flat(parameters)):
+            # The binding checks lengths and finiteness itself, much faster than NumPy would.
+            given = b"" if parameters is None else parameters.tobytes()
+            answer = _native.solve(self._handle, x0.tobytes(), given, warm, limit, observer)
+        if answer is None:
+            values = self._pack_parameters(parameters)
+            given, start = values.tobytes(), None if x0 is None else self._pack_start(x0, values).tobytes()
+            answer = _native.solve(self._handle, start, given, warm, limit, observer)
+            assert answer is not None
+        result = Result(self._context, *answer, given)
+        if table:
+            table.close(result)
+        return result
+
+    def explain(self) -> str:
+        """Return how each term was convexified, whether its bound is proven, and what is promised."""
+        return self._explanation
+
+    def _pack_parameters(self, parameters: Any) -> Array:
+        layout = self._nlp.names.parameters
+        if not layout.shapes and parameters is not None and not isinstance(parameters, Mapping) and np.size(parameters):
+            raise ValueError("parameters were given, but the problem has none")
+        return layout.pack({} if parameters is None else parameters, "parameters", self._nlp.defaults)
+
+    def _pack_start(self, x0: Any, parameters: Array) -> Array:
+        layout, guess = self._nlp.names.variables, None
+        if isinstance(x0, Mapping) and x0.keys() != layout.shapes.keys():
+            guess = self._nlp.function(np.zeros(layout.size), parameters)[4].full().ravel()
+        return layout.pack(x0, "x0", guess)
+
+    def _pack_multipliers(self, multipliers: tuple[Any, Any]) -> bytes:
+        if not isinstance(multipliers, tuple | list) or len(multipliers) != 2:
+            raise TypeError("multipliers must be a pair: those of the bounds, and those of the constraints")
+        layouts = self._nlp.names.variables, self._nlp.names.constraints
+        return b"".join(
+            layout.pack(values, "multipliers", np.zeros(layout.size)).tobytes()
+            for layout, values in zip(layouts, multipliers, strict=True)
+        )
+
+    def _observer(
+        self, callback: Callable[[Iterate], object] | None, table: IterationTable | None
+    ) -> Callable[[bytes], bool]:
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+
+        def observe(record: bytes) -> bool:
+            iterate = Iterate._decode(np.frombuffer(record), self._nlp.names.variables)
+            if table:
+                table.add(iterate)
+            answer = callback(iterate) if callback else None
+            return isinstance(answer, bool | np.bool_) and bool(answer)
+
+        return observe
+
+    # A pickle holds the problem and not the plan, so that it opens in any later release.
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": VERSION, "problem": self._problem_state, "options": self._options}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        require_known_version(state, "solver")
+        problem = Problem.__new__(Problem)
+        problem.__setstate__(state["problem"])
+        Solver.__init__(self, problem, **state["options"])
+
+
+def _is_flat(values: Any) -> bool:
+    return type(values) is np.ndarray and values.dtype == _FLOAT and values.ndim == 1
+
+
+def _seconds(time_limit: Any) -> float:
+    if not isinstance(time_limit, float | Real) or isinstance(time_limit, bool) or not float(time_limit) >= 0:
+        raise ValueError(f"time_limit must be a non-negative number of seconds, not {time_limit!r}")
+    return float(time_limit)
