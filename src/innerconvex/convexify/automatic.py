@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 
@@ -24,4 +24,9 @@ class Automatic(Approximation):
             return [kept_exactly(shape.outputs, shape.degree)]
         # A truncated tensor proves nothing, so only a whole series is worth its cost.
         whole = shape.degree <= WHOLE_SERIES_DEGREE and shape.inputs.numel() <= FEW_UNKNOWNS
-        return [series_piece(shape, WHOLE_SERIES_DEGREE if whole else 2, scales)]
+        piece = series_piece(shape, WHOLE_SERIES_DEGREE if whole else 2, scales)
+        if not (piece.proven and piece.series.numel()):
+            return [piece]
+        # The series covers the worst direction, so it shortens steps that would have passed the check.
+        description = f"clipped Hessian, falling back on the proven {piece.description}"
+        return [replace(piece, description=description, proven=False, on_demand=True)]

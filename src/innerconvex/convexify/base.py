@@ -29,6 +29,7 @@ class Piece:
     series: ca.SX = field(default_factory=lambda: ca.SX(0, 1))  # see `series.one_sided_powers`
     power: int = 2
     weight: float = 0.0  # the least weight; it rises while the bound fails
+    on_demand: bool = False  # the series is left out until the bound fails without it
     adaptive: bool = True  # False leaves a failed bound to the merit function
     scaled: bool = True  # lengths are measured in the inputs' typical sizes, not in the user's units
 

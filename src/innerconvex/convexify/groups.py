@@ -47,6 +47,7 @@ class Group:
     constants: list[list[int]]  # for each constant, its node in every instance
     rows: list[list[Row]]  # empty for cones
     cones: list[Cone]
+    is_convex: bool
     choice: Choice | None = None
 
     @property
@@ -90,8 +91,9 @@ def _element_groups(problem: SmoothProblem, elements: list[Element[_Label]]) -> 
         shape, constants = shape_of(problem.graph, [instance for _, instance in members])
         scales = ca.SX.sym("scale", shape.inputs.numel())
         inputs, rows = [instance.inputs for _, instance in members], [element.rows for element, _ in members]
+        is_convex = first.curvature is Curvature.CONVEX
         for piece in _pieces(shape, scales, first):
-            groups.append(Group(shape, scales, piece, inputs, constants, rows, [], first.label.choice))
+            groups.append(Group(shape, scales, piece, inputs, constants, rows, [], is_convex, first.label.choice))
     return groups
 
 
@@ -127,5 +129,6 @@ def _cone_groups(problem: SmoothProblem, bounded: bool) -> list[Group]:
         shape, constants = shape_of(problem.graph, [instance for _, instance in members])
         scales = ca.SX.sym("scale", shape.inputs.numel())
         inputs, cones = [instance.inputs for _, instance in members], [cone for cone, _ in members]
-        groups.append(Group(shape, scales, norm_piece(shape, scales, bounded), inputs, constants, [], cones))
+        piece = norm_piece(shape, scales, bounded)
+        groups.append(Group(shape, scales, piece, inputs, constants, [], cones, is_convex=shape.degree <= 1))
     return groups

@@ -114,7 +114,15 @@ def _store_groups(
             piece.expression.numel(),
             piece.series.numel(),
         ]
-        fields += [piece.second_order, piece.power, piece.adaptive, piece.scaled, declared, *tapes.add(group)]
+        fields += [
+            piece.second_order,
+            piece.power,
+            piece.on_demand,
+            piece.adaptive,
+            piece.scaled,
+            declared,
+            *tapes.add(group),
+        ]
         values += [np.array(group.inputs).T, np.array(group.constants)]
         if group.cones:
             values.append(np.array([[cone.head, *cone.entries] for cone in group.cones]).T)
@@ -125,7 +133,7 @@ def _store_groups(
             for instance, members in zip(group.rows, block.T.tolist(), strict=True)
         ]
         entries.append(np.array(by_instance).T)
-    tables.sizes.update(groups=len(groups), cones=len(problem.cones))
+    tables.sizes.update(groups=len(groups), cones=len(problem.cones), is_convex=int(all(g.is_convex for g in groups)))
     tables.nodes(group_value=concatenated(values))
     tables.indices(
         group_field=fields,

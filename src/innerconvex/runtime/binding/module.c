@@ -61,7 +61,8 @@ static int look_for_signals(void *context) {
 
 static int tell_callback(call *c, const double *record, size_t length) {
     PyEval_RestoreThread(c->thread);
-    PyObject *answer = PyObject_CallFunction(c->callback, "y#", (const char *)record, (Py_ssize_t)(length * sizeof *record));
+    const Py_ssize_t size = (Py_ssize_t)(length * sizeof *record);
+    PyObject *answer = PyErr_Occurred() ? NULL : PyObject_CallFunction(c->callback, "y#", (const char *)record, size);
     const int stop = !answer || PyObject_IsTrue(answer) != 0;
     Py_XDECREF(answer);
     c->thread = PyEval_SaveThread();

@@ -15,10 +15,10 @@ static int has_converged(ic_work *work, ic_advance_made made, double previous) {
     if (work->options->stop_on_decrease) return made.decrease <= accuracy && isfinite(made.error);
     if (!(made.decrease + made.error <= accuracy)) return 0;
     const double ratio = ic_min(made.decrease / previous, 0.999);
-    if (made.decrease * ratio > (1 - ratio) * accuracy) return 0;
+    if (made.decrease * ratio > (1 - ratio) * accuracy * T(89, 0.3)) return 0;
     ic_lagrangian_gradient(work);
     const double size = ic_max(ic_max(fabs(cost), work->cost_floor), ic_cost_slope(work));
-    return ic_dual_error(work) <= sqrt(accuracy * size);
+    return ic_dual_error(work) <= T(90, 0.1) * sqrt(accuracy * size);
 }
 
 /* Raises the penalty when the violation stops falling. Returns 0 once that no longer helps. */
@@ -26,9 +26,9 @@ static int can_escape(ic_work *work, memory *past, ic_advance_made made, double 
     const double after = ic_infeasibility(work, work->row_base), at_stake = work->penalty * after;
     const double cost_weight = work->multiplier[work->plan->rows];
     const int is_fast = work->options->loop == IC_LOOP_FAST;
-    if (made.moved && (after < T(40, 0.5) * before || made.decrease > T(41, 0.3) * at_stake)) return past->stalls = 0, 1;
-    if (cost_weight > 0 && past->raises < IC_MOST_PENALTY_RAISES && at_stake < T(42, 10) * work->row_scale[work->plan->rows]) {
-        work->penalty *= 10, past->raises++;
+    if (made.moved && (after < T(40, 0.5) * before || made.decrease > T(41, 1) * at_stake)) return past->stalls = 0, 1;
+    if (cost_weight == 1 && past->raises < IC_MOST_PENALTY_RAISES && at_stake < T(42, 10) * work->row_scale[work->plan->rows]) {
+        work->penalty *= T(49, 10), past->raises++;
         work->barrier = ic_max(work->barrier, T(44, 0.1) * at_stake / ic_pairs(work));
         return 1;
     }
@@ -40,10 +40,15 @@ static void choose_objective(ic_work *work, int restoring) {
     const ic_plan *p = work->plan;
     const int is_hard = work->at_centre.admissible && work->options->loop != IC_LOOP_TRUST && p->nonlinear_end == p->inequality_end;
     const int ignores_cost = restoring || (work->options->slack_alone && !work->at_best.admissible);
-    const double weight = is_hard || !ignores_cost ? 1 : 0, before = work->multiplier[p->rows];
+    const double weight = ignores_cost ? 0 : 1, before = work->multiplier[p->rows];
     ic_set_mode(work, is_hard ? IC_HARD_ROWS : IC_ELASTIC_ROWS);
     work->multiplier[p->rows] = weight;
-    if (weight != before) ic_cold_multipliers(work);
+    if (weight != before) ic_cold_multipliers(work), work->anchor = 0;
+    /* Many points have no slack at all. A faint pull towards the centre picks a near one. */
+    if (ignores_cost) {
+        const double at_stake = work->penalty * ic_min(T(86, 10), ic_infeasibility(work, work->row_base));
+        work->anchor = ic_max(work->anchor, T(85, 0.05) * at_stake / p->unknowns);
+    }
 }
 
 /* Iterates from the centre, whose bounds and multipliers are in place. Gives up as slow after
@@ -52,7 +57,7 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_work *work, int patience, int restoring)
     const ic_loop loop = (ic_loop)work->options->loop;
     const double first_infeasibility = ic_infeasibility(work, work->row_base);
     memory past = {INFINITY, 0, 0};
-    work->anchor = restoring ? 1e-4 * work->penalty : 0;
+    work->damping = work->anchor = 0;
     for (int count = 1;; count++) {
         choose_objective(work, restoring);
         const int was_admissible = work->at_centre.admissible;
@@ -60,7 +65,7 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_work *work, int patience, int restoring)
 
         /* Improve on the centre. */
         const ic_advance_made made = ic_solve_subproblem(work);
-        if (made.moved) ic_offer(work, made.predicted_cost, !work->output->restarts);
+        if (made.moved) ic_offer(work, made.predicted_cost, work->output->restarts ? IC_OFFER : IC_INSIST);
         if (work->stopped) return IC_STOPPED;
 
         /* Convexify there. */
@@ -83,9 +88,9 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_work *work, int patience, int restoring)
             if (!made.moved) return IC_FAILED;
             /* Clipped curvature converges only linearly, so the last digits are left to true curvature. */
             const double size = ic_max(fabs(work->at_centre.cost), work->cost_floor);
-            if (loop == IC_LOOP_FAST && made.decrease + made.error < T(48, 1e-3) * size) return IC_SLOW;
+            if (loop == IC_LOOP_FAST && !work->is_on_its_own && made.decrease + made.error < T(48, 1e-3) * size) return IC_SLOW;
         }
         past.decrease = was_admissible ? made.decrease : INFINITY;
-        if (count >= patience) return IC_SLOW;
+        if (count >= patience) return IC_CRAWLING;
     }
 }

@@ -5,7 +5,8 @@
  */
 #include "work.h"
 
-#define IC_MOST_IDLE_STEPS 200 /* without a new iterate */
+#define IC_MOST_IDLE_STEPS 200 /* without progress */
+#define IC_STEPS_PER_STRIDE 50  /* after each such run, one more step passes between iterates */
 
 typedef struct {
     double dual, primal, centrality; /* the largest of each, in units of the cost */
@@ -76,7 +77,7 @@ static int begin(ic_work *work) {
     ic_set_mode(work, IC_HARD_ROWS);
     work->multiplier[p->rows] = 1, work->anchor = 0, work->radius = 1e20;
     ic_reset_step(work);
-    ic_recentre(work);
+    ic_recentre(work, 0);
     /* From here on the auxiliaries are free, so each cone's head starts at its slack. */
     ic_copy(work->values, work->centre, p->unknowns);
     IC_EACH_GROUP(g, work)
@@ -90,14 +91,15 @@ static int begin(ic_work *work) {
 }
 
 /* Iterates from the centre, whose multipliers are in place. IC_SLOW means that it reached a saddle. */
-IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work) {
+IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work, int budget) {
     const ic_plan *p = work->plan;
     if (!begin(work)) return IC_FAILED;
     const int pairs = ic_pairs(work);
     ic_filter filter = {{0}, {0}, 0, 0};
     double shift = 0, last_shift = 0, decrement = INFINITY;
-    int filter_resets = 0;
-    for (int idle = 0; idle < IC_MOST_IDLE_STEPS; idle++) {
+    int filter_resets = 0, jams = 0, at_this_barrier = 0;
+    double lowest = INFINITY, window_cost = work->at_centre.cost;
+    for (int steps = 0, idle = 0, unrecorded = 0; idle < IC_MOST_IDLE_STEPS && steps < budget; steps++, idle++) {
         const errors e = errors_of(work);
         const double cost = work->at_centre.cost, accuracy = ic_accuracy(work, cost);
         const double size = ic_max(fabs(cost), work->cost_floor), scale = ic_max(ic_cost_slope(work), size) / p->unknowns;
@@ -117,7 +119,7 @@ IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work) {
         while (work->barrier > least && ic_max(ic_max(dual, e.primal), e.centrality - work->barrier) <= reach * work->barrier) {
             const double relative = sqrt(work->barrier * pairs / ic_max(size, scale));
             work->barrier = ic_max(least, work->barrier * ic_max(T(67, 0.02), ic_min(T(66, 0.2), relative)));
-            filter.entries = 0;
+            filter.entries = at_this_barrier = 0, window_cost = cost;
         }
 
         /* Step. */
@@ -135,10 +137,27 @@ IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work) {
             continue;
         }
         decrement = work->decrement;
-        const double before = work->recorded.cost;
-        if (ic_offer(work, NAN, 0) && !(fabs(before - work->trial.cost) < 1e-3 * accuracy && work->trial.admissible)) idle = 0;
+        /* A long valley takes many steps, which would use up the iterations and flood the history. */
+        const int is_due = ++unrecorded > steps / IC_STEPS_PER_STRIDE, recorded = work->output->iterations;
+        const int is_new = !work->at_best.admissible || fabs(work->at_best.cost - work->trial.cost) > 1e-3 * accuracy;
+        if (ic_offer(work, NAN, is_due ? IC_OFFER : IC_DEFER) && is_new) idle = 0;
+        if (work->at_best.admissible && work->trial.cost > work->at_best.cost && work->trial.cost < lowest - 1e-3 * size) idle = 0, lowest = work->trial.cost;
+        if (work->output->iterations > recorded) unrecorded = 0;
         if (work->stopped) return IC_STOPPED;
         if (!ic_expand(work, 0)) return IC_FAILED;
+
+        /* Steps that the boundary keeps cutting short mean that the barrier came down too early. */
+        jams = pairs && work->unblocked < T(68, 0.1) ? jams + 1 : 0;
+        const int is_jammed = jams >= T(69, 3) && work->barrier * pairs < T(59, 1) * ic_min(decrement, ic_max(size, scale));
+        int is_crawling = 0;
+        if (++at_this_barrier >= T(57, 10)) {
+            is_crawling = pairs && window_cost - work->at_centre.cost > T(56, 10) * work->barrier * pairs;
+            at_this_barrier = 0, window_cost = work->at_centre.cost;
+        }
+        if (is_jammed || is_crawling) {
+            work->barrier *= T(58, 10), jams = filter.entries = 0;
+            if (!begin(work)) return IC_FAILED;
+        }
     }
     return IC_FAILED;
 }

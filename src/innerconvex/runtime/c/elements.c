@@ -1,7 +1,15 @@
 /* The convex bound of each element at the step: its excess over the tangent, with two derivatives. */
 #include "work.h"
 
-static int is_regularised(const ic_group *g) { return ic_largest(g->weight, g->outputs * g->lanes, 0) > 0; }
+static int has_weight(const ic_group *g) { return ic_largest(g->weight, g->outputs * g->lanes, 0) > 0; }
+static int is_regularised(const ic_group *g) { return !g->on_demand && has_weight(g); }
+static int has_series(const ic_group *g) { return g->extras && (!g->on_demand || has_weight(g)); }
+
+/* result = the series' weight times `line` */
+static void weigh_series(const ic_group *g, double *result, const double *line) {
+    if (g->on_demand) IC_EACH_LANE(l, g->lanes) result[l] = g->weight[l] * line[l];
+    else ic_copy(result, line, g->lanes);
+}
 
 /* With r the step's scaled length, fills r^2, r^(power - 2) and the gradient of r^2 / 2. */
 static void measure_step(const ic_group *g, double *square, double *power, double *slope) {
@@ -42,9 +50,10 @@ static void series_excess(const ic_group *g, double *slope, double *power) {
             ic_add_product(slope + i * lanes, g->hessian + ic_packed(i, j) * lanes, g->step + j * lanes, lanes);
     ic_dot_lines(excess, slope, g->step, n, lanes);
     IC_EACH_LANE(l, lanes) excess[l] *= 0.5;
-    for (int i = 0; g->extras && i < n; i++) {
+    if (!has_series(g)) return;
+    for (int i = 0; i < n; i++) {
         const double *d = g->step + i * lanes;
-        ic_copy(power, d, lanes);
+        weigh_series(g, power, d);
         for (int line = i, order = 3; line < g->extras; line += 2 * n, order++) {
             const double *rising = g->extra + line * lanes, *falling = rising + n * lanes;
             IC_EACH_LANE(l, lanes) {
@@ -87,7 +96,7 @@ static void add_series_curvature(const ic_group *g, double *block, double *power
     for (int i = 0; i < n; i++) {
         const double *d = g->step + i * lanes;
         double *diagonal = block + ic_packed(i, i) * lanes;
-        ic_copy(power, g->dual, lanes);
+        weigh_series(g, power, g->dual);
         for (int line = i, order = 3; line < g->extras; line += 2 * n, order++) {
             const double *rising = g->extra + line * lanes, *falling = rising + n * lanes;
             IC_EACH_LANE(l, lanes) {
@@ -133,7 +142,7 @@ IC_LINKAGE void ic_add_element_curvature(ic_work *work, const ic_group *g) {
     if (!g->second_order) ic_clear(block, entries * lanes);
     for (int e = 0; g->second_order && e < entries * lanes; e += lanes)
         IC_EACH_LANE(l, lanes) block[e + l] = g->dual[l] * g->hessian[e + l];
-    if (g->extras) add_series_curvature(g, block, scratch);
+    if (has_series(g)) add_series_curvature(g, block, scratch);
     if (regularised) add_regularisation_curvature(g, block, scratch);
     ic_scatter(g, work->hessian, g->entry, block, entries);
 }

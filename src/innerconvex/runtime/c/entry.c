@@ -55,7 +55,7 @@ static void walk_inside(ic_work *work, double push) {
         distance = ic_max(distance, (i < p->linear_end ? work->row[i] : fabs(work->row[i])) / work->row_scale[i]);
     work->barrier = T(20, 0.1) * distance * distance, work->least_gap = work->anchor = 0;
     ic_clear(work->multiplier, p->rows + 1);
-    ic_recentre(work);
+    ic_recentre(work, 0);
     for (int i = 0; i < p->linear_end; i++) {
         work->slack[i] = ic_max(-work->row[i], T(21, 0.3) * distance * work->row_scale[i]);
         work->multiplier[i] = work->slack_dual[i] = work->barrier / work->slack[i];

@@ -5,7 +5,7 @@
 #include "solve.h"
 
 enum { IC_SERIES, IC_EXACT, IC_CONE };
-enum { IC_GROUP_FIELDS = 15 };
+enum { IC_GROUP_FIELDS = 16 };
 
 typedef struct {
     int number;
@@ -14,6 +14,7 @@ typedef struct {
     int extras;       /* lines of series coefficients; for a cone, of its remainder and its metric */
     int second_order; /* the bound includes the clipped Hessian */
     int power;        /* of the regularisation */
+    int on_demand;    /* the weight, at most one, multiplies the series in place of a regularisation */
     int adaptive, scaled, declared;
     int expansion_tape, hessian_tape, tape_end, registers;
 

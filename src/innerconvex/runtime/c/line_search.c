@@ -134,6 +134,7 @@ IC_LINKAGE double ic_line_search(ic_work *work, ic_filter *filter) {
     ic_lengths lengths = aim(work);
     const double decrement = work->decrement, size = ic_scaled_length(work, work->direction);
     if (!isfinite(decrement)) return 0;
+    work->unblocked = lengths.primal;
     const criteria c = {filter, measure(work, 0), objective_slope(work), work->row_scale[p->rows]};
     if (filter->residual_size == 0) filter->residual_size = ic_max(1, c.start.residual);
     /* A change within rounding cannot be judged by the values. */

@@ -29,6 +29,7 @@ typedef IC_INDEX ic_index;
     X(inequality_end) /* then the user's nonlinear inequalities */                               \
     X(nonlinear_end)  /* then nonlinear equalities */                                            \
     X(rows)           /* then the linear equalities that were not eliminated */                  \
+    X(is_convex)      /* proven so, which makes a local optimum global */                        \
     X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries) X(order) X(kept) X(links)
 
 #define IC_PLAN_INDICES(X)                                                                       \

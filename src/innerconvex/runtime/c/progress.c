@@ -56,18 +56,22 @@ static int lowers_merit(ic_work *work) {
     return price < work->merit_weight * gain;
 }
 
-static int has_diverged(const ic_work *work) {
+static double largest_variable(const ic_work *work) {
     double size = 0;
     for (int j = 0; j < work->plan->variables; j++) size = ic_max(size, fabs(work->values[j]));
+    return size;
+}
+
+static int has_diverged(const ic_work *work) {
+    const double size = largest_variable(work);
     if (work->trial.admissible && work->trial.cost < -1e100) return 1;
     /* So far out, rounding alone breaks an absolute tolerance. */
     return size > IC_DIVERGED * work->start_size && work->at_best.admissible &&
            work->trial.cost <= work->at_best.cost && work->trial.violation <= 1e-12 * size;
 }
 
-/* Offers the trial point as the best one and as an iterate, and returns whether it became an iterate.
- * `insist` records it whatever its merit, but never against the promise. */
-IC_LINKAGE int ic_offer(ic_work *work, double predicted_cost, int insist) {
+/* Offers the trial point as the best one and as an iterate. Returns whether it was progress. */
+IC_LINKAGE int ic_offer(ic_work *work, double predicted_cost, ic_urgency urgency) {
     const ic_plan *p = work->plan;
     const ic_verdict trial = work->trial, best = work->at_best;
     if (!isfinite(trial.violation) || work->stopped) return 0;
@@ -75,13 +79,14 @@ IC_LINKAGE int ic_offer(ic_work *work, double predicted_cost, int insist) {
     const int is_best = best.admissible ? trial.admissible && trial.cost < best.cost
                                         : trial.admissible || trial.violation < best.violation;
     if (is_best) {
+        if (!best.admissible) work->start_size = ic_max(1, largest_variable(work));
         work->at_best = trial;
         ic_copy(work->best, work->values, p->variables);
     }
     int counts = lowers_merit(work) || (is_best && trial.admissible);
     if (work->options->loop == IC_LOOP_TRUST) counts = 1;
-    else if (p->nonlinear_end == p->inequality_end) counts = best.admissible ? is_best : counts || insist;
-    if (counts) {
+    else if (p->nonlinear_end == p->inequality_end) counts = best.admissible ? is_best : counts || urgency == IC_INSIST;
+    if (counts && (urgency != IC_DEFER || (trial.admissible && !best.admissible))) {
         work->output->iterations++;
         ic_record(work, predicted_cost);
     }

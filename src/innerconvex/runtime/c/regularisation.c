@@ -29,6 +29,7 @@ static int check_element(ic_work *work, const ic_group *g, const double *value, 
     } else if (shortfall > 1e3 * rounding) {
         work->refutations[g->number]++;
     }
+    if (g->on_demand) return g->weight[at] < 1 ? (g->weight[at] = 1, 1) : 0;
     /* A steep function far away says little about the weight needed nearby. */
     shortfall = ic_min(shortfall, 1e3 * (fabs(tangent) + g->excess[at] + fabs(work->row_base[row]) + work->row_scale[row]));
     cover(g->weight + at, shortfall, length_to_power);

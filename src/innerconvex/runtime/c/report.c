@@ -52,6 +52,9 @@ IC_LINKAGE void ic_report(ic_work *work) {
         ic_evaluate_at(work, work->best);
         ic_expand(work, 0);
     }
+    const ic_verdict best = work->at_best, last = work->recorded;
+    const int is_deferred = best.admissible && last.admissible && best.cost < last.cost;
+    if (is_deferred && output->iterations < work->options->max_iterations) output->iterations++, ic_record(work, NAN);
     ic_copy(output->x, work->best, p->variables);
     for (int i = 0; i < p->constraints; i++) output->constraints[i] = work->values[p->source_value[p->variables + i]];
     output->cost = work->at_best.cost, output->violation = work->at_best.violation;

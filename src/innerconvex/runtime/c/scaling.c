@@ -85,16 +85,23 @@ IC_LINKAGE void ic_scale_rows(ic_work *work) {
         if (!g.second_order || work->mode == IC_LINEAR_ROWS) continue;
         for (int i = 0; i < g.inputs; i++) {
             ic_gather(&g, line, work->form_scale, g.form + i * g.count, 1);
-            IC_EACH_LANE(l, g.lanes) line[l] *= 0.5 * line[l] * fabs(g.hessian[ic_packed(i, i) * g.lanes + l]);
+            IC_EACH_LANE(l, g.lanes) line[l] *= T(84, 0.5) * line[l] * fabs(g.hessian[ic_packed(i, i) * g.lanes + l]);
             ic_scatter(&g, scale, g.row, line, 1);
         }
     }
     for (int i = 0; i <= p->rows; i++) {
         const double value = work->row_base[i];
-        if (i < p->rows) scale[i] += i < p->inequality_end ? ic_max(value, 0) : fabs(value);
+        if (i < p->rows) scale[i] += i < p->inequality_end ? T(83, 1) * ic_max(value, 0) : fabs(value);
         if (!(scale[i] > 1e-6 * fabs(value))) scale[i] = i < p->linear_end ? scale[i] : 1e-6 * fabs(value);
         if (!(scale[i] > 1e-100 && scale[i] < 1e100)) scale[i] = 1;
     }
+}
+
+/* The squared length of a step, in typical sizes. */
+IC_LINKAGE double ic_scaled_square(const ic_work *work, const double *step) {
+    double square = 0;
+    for (int j = 0; j < work->plan->order; j++) square += work->metric[j] * step[j] * step[j];
+    return square;
 }
 
 /* The largest entry of a step, in typical sizes. */

@@ -2,7 +2,7 @@
 #include "work.h"
 
 #define IC_PUSH T(70, 1e-2)         /* typical sizes between a cold interior start and the bounds */
-#define IC_PATIENCE T(71, 15)       /* convex iterations before true curvature gets a turn */
+#define IC_PATIENCE T(71, 10)       /* convex iterations before true curvature gets a turn */
 #define IC_MOST_RESTARTS 8
 #define IC_MOST_ROUNDS 12
 #define IC_LOOSE 1e-3        /* from this tolerance up, the convex loop's own test is trusted */
@@ -33,7 +33,7 @@ static int set_out(ic_work *work, int is_warm) {
     const double cost_scale = work->row_scale[p->rows];
     if (work->cost_floor == 0) work->cost_floor = ic_min(1, 1e-2 * cost_scale);
     if (work->merit_weight == 0) work->merit_weight = cost_scale / ic_largest(work->row_scale, p->rows, 1e-100);
-    work->penalty = work->options->penalty > 0 ? work->options->penalty : T(72, 1) * cost_scale;
+    work->penalty = work->options->penalty > 0 ? work->options->penalty : T(72, 0.5) * cost_scale;
     work->multiplier[p->rows] = 1;
     if (is_warm) ic_warm_multipliers(work);
     else ic_cold_multipliers(work);
@@ -55,7 +55,7 @@ static int centre_is_best(const ic_work *work) {
 
 /* The curvature loop, nudged off any saddle that it stops at. */
 static ic_outcome follow_curvature(ic_work *work) {
-    ic_outcome outcome = ic_curvature_loop(work);
+    ic_outcome outcome = ic_curvature_loop(work, work->options->max_newton_steps);
     for (int nudges = 0; outcome == IC_SLOW; nudges++) {
         if (nudges == 3) return IC_SOLVED;
         ic_copy(work->bookmark, work->centre, work->plan->variables);
@@ -63,7 +63,7 @@ static ic_outcome follow_curvature(ic_work *work) {
         ic_enter(work, 1e-4);
         if (!set_out(work, 0)) return IC_FAILED;
         work->barrier *= 1e-4;
-        outcome = ic_curvature_loop(work);
+        outcome = ic_curvature_loop(work, work->options->max_newton_steps);
     }
     return outcome;
 }
@@ -84,23 +84,52 @@ static ic_outcome solve_with_equalities(ic_work *work) {
     return IC_FAILED;
 }
 
+/* Which local optimum a descent reaches is partly chance. Newton steps from the start may
+ * find a cheaper one, on a budget. If they do not, the answer and its multipliers stand. */
+static ic_outcome seek_second_opinion(ic_work *work) {
+    const double cost = work->at_best.cost;
+    const int steps = work->output->newton_steps;
+    ic_save_multipliers(work);
+    ic_evaluate_at(work, work->origin);
+    ic_scale_unknowns(work);
+    const ic_outcome outcome = set_out_from(work, work->origin, IC_PUSH) ? ic_curvature_loop(work, 100 + T(76, 3) * steps) : IC_FAILED;
+    if (work->at_best.cost < cost - ic_accuracy(work, cost)) return outcome == IC_SOLVED ? outcome : IC_FAILED;
+    if (work->status != IC_INTERRUPTED) work->stopped = 0;
+    ic_evaluate_at(work, work->best);
+    ic_expand(work, 0);
+    ic_restore_multipliers(work);
+    return IC_SOLVED;
+}
+
 /* Convex steps lead, and Newton steps finish or take over when those are slow. */
 static ic_outcome solve_fast(ic_work *work) {
-    for (int round = 0, patience = IC_PATIENCE; round < IC_MOST_ROUNDS; round++, patience *= 2) {
+    const int is_loose = work->options->tolerance >= IC_LOOSE || work->options->stop_on_decrease;
+    int patience = is_loose ? 4 * IC_PATIENCE : IC_PATIENCE;
+    for (int round = 0; round < IC_MOST_ROUNDS; round++, patience *= 2) {
         const ic_outcome convex = ic_convex_loop(work, patience, 0);
         TRACE("convex %d\n", convex);
         if (convex == IC_STOPPED || (convex == IC_TRAPPED && work->output->restarts < T(73, 2))) return convex;
-        if (convex == IC_SOLVED && work->options->tolerance >= IC_LOOSE && work->output->iterations > 0) return convex;
+        if (convex == IC_SOLVED && is_loose && work->output->iterations > 0) return convex;
         const ic_verdict before = work->at_best;
-        if (!(work->expanded && work->at_centre.admissible) && !set_out_from(work, work->centre, IC_PUSH)) return IC_FAILED;
+        const int is_near = work->expanded && work->at_centre.admissible && convex != IC_FAILED && (convex != IC_CRAWLING || T(77, 1));
+        if (!is_near && !set_out_from(work, work->centre, IC_PUSH)) return IC_FAILED;
         const ic_outcome newton = follow_curvature(work);
         TRACE("newton %d\n", newton);
-        if (newton == IC_STOPPED || (newton == IC_SOLVED && centre_is_best(work))) return newton;
+        if (newton == IC_STOPPED) return newton;
+        if (newton == IC_SOLVED && centre_is_best(work)) {
+            const int may_differ = !work->plan->is_convex;
+            if (!may_differ || is_loose || work->input->multipliers || work->had_second_opinion++) return newton;
+            return seek_second_opinion(work);
+        }
 
         if (!work->at_best.admissible && convex == IC_TRAPPED) return convex;
         const int has_gained = !before.admissible || work->at_best.cost < before.cost - ic_accuracy(work, before.cost);
         if (!set_out_from(work, work->best, 0)) return IC_FAILED;
-        if (round > 0 && !has_gained && convex != IC_SLOW) return convex == IC_SOLVED ? ic_convex_loop(work, patience, 0) : IC_FAILED;
+        /* Where Newton steps cannot confirm the optimum, as at a kink, the convex loop's test decides. */
+        if (round > 0 && !has_gained && convex != IC_CRAWLING) {
+            work->is_on_its_own = 1;
+            return ic_convex_loop(work, patience, 0);
+        }
     }
     return IC_FAILED;
 }
@@ -125,7 +154,7 @@ static ic_status search(ic_work *work) {
     if (has_crossed_bounds(work)) return IC_INFEASIBLE;
     const int is_consistent = ic_enter(work, push);
     if (memcmp(work->values, work->best, (size_t)p->variables * sizeof(double))) {
-        ic_offer(work, NAN, 1);
+        ic_offer(work, NAN, IC_INSIST);
         ic_scale_unknowns(work);
     }
     if (!is_consistent && !work->at_best.admissible) return isfinite(work->trial.violation) ? IC_INFEASIBLE : IC_INVALID_NUMBER;
@@ -145,9 +174,10 @@ static ic_status search(ic_work *work) {
         }
         if (work->output->restarts == IC_MOST_RESTARTS) return outcome == IC_TRAPPED ? IC_INFEASIBLE : IC_STALLED;
         work->output->restarts++;
-        ic_perturb(work, work->origin, T(74, 0.5) * work->output->restarts);
+        ic_perturb(work, work->origin, T(74, 0.5) + T(88, 0.5) * (work->output->restarts - 1));
         ic_enter(work, push);
         if (!set_out(work, 0) && !set_out_from(work, work->origin, 0)) return IC_INVALID_NUMBER;
+        work->penalty *= T(87, 10);
     }
 }
 

@@ -4,12 +4,12 @@
 static double price_of(const ic_work *work, int row) { return work->penalty / ic_row_unit(work, row); }
 
 /* A row may exceed zero by a sliver of the tolerance, which gives an interior to sets that have none. */
-static void set_allowances(ic_work *work) {
+static void set_allowances(ic_work *work, int keep_centre_inside) {
     const ic_plan *p = work->plan;
     const double tolerance = work->options->feasibility_tolerance;
     for (int i = 0; i < p->inequality_end; i++) {
         const double sliver = ic_min(1e-2 * tolerance, 1e-10 * work->row_scale[i]);
-        const double inherited = work->row_base[i] <= tolerance ? work->row_base[i] : 0;
+        const double inherited = keep_centre_inside && work->row_base[i] <= tolerance ? work->row_base[i] : 0;
         work->allowance[i] = p->row_source[i] >= p->variables && p->row_side[i] ? ic_max(sliver, inherited) : 0;
     }
 }
@@ -38,7 +38,6 @@ IC_LINKAGE void ic_cold_multipliers(ic_work *work) {
     for (int i = 0; i < p->inequality_end; i++) {
         const double margin = -work->row_base[i];
         work->multiplier[i] = work->barrier / ic_max(margin, T(11, 0.1) * work->row_scale[i]);
-        if (i >= p->definition_end && margin < 0) work->multiplier[i] = ic_max(work->multiplier[i], T(12, 0) * price_of(work, i));
     }
     balance_cones(work);
 }
@@ -75,16 +74,16 @@ static void recentre_elastic_row(ic_work *work, int i) {
 }
 
 /* Keeps the multipliers, and picks slacks that put each pair near the barrier parameter. */
-IC_LINKAGE void ic_recentre(ic_work *work) {
+IC_LINKAGE void ic_recentre(ic_work *work, int keep_centre_inside) {
     const ic_plan *p = work->plan;
     const double mu = work->barrier;
-    set_allowances(work);
+    set_allowances(work, keep_centre_inside);
     const int hard_end = work->mode == IC_ELASTIC_ROWS ? p->definition_end : work->slack_end;
     IC_EACH(i, 0, hard_end) {
         const double centred = ic_min(mu / (work->multiplier[i] + 1e-150), T(15, 0.1) * work->row_scale[i]);
         work->slack[i] = ic_max(work->allowance[i] - work->row[i], centred);
         const double central = mu / work->slack[i];
-        work->multiplier[i] = work->slack_dual[i] = ic_min(ic_max(work->multiplier[i], T(16, 0.1) * central), T(17, 1e3) * central);
+        work->multiplier[i] = work->slack_dual[i] = ic_min(ic_max(work->multiplier[i], T(16, 0.1) * central), T(17, 10) * central);
     }
     for (int i = hard_end; i < work->slack_end; i++) recentre_elastic_row(work, i);
     if (work->mode != IC_LINEAR_ROWS) IC_EACH_GROUP(g, work) if (g.kind == IC_CONE) ic_centre_cones(work, &g);

@@ -44,8 +44,7 @@ static int keeps_hard_rows(const ic_work *work) {
 
 /* Nonlinear equalities have no bound to raise, so a proximal term shortens the step instead. */
 static int raise_anchor(ic_work *work, double shortfall) {
-    double square = 0;
-    for (int j = 0; j < work->plan->order; j++) square += work->metric[j] * work->step[j] * work->step[j];
+    const double square = ic_scaled_square(work, work->step);
     if (!(square > 1e-28)) return 0;
     work->anchor = ic_min(1e100, 2 * (work->anchor + shortfall / square));
     return 1;
@@ -67,15 +66,22 @@ static int make_safer(ic_work *work, double expected, double decrease) {
     return changed;
 }
 
+/* Whether the model buys a lower cost with more violation, so that the penalty is too weak. */
+static int is_running_away(const ic_work *work, double expected) {
+    if (work->mode != IC_ELASTIC_ROWS || work->multiplier[work->plan->rows] == 0 || !(expected > 0)) return 0;
+    const double before = ic_infeasibility(work, work->row_base), most = T(34, 1.2) * before + T(35, 0.01);
+    return ic_infeasibility(work, work->row) > most && ic_infeasibility(work, NULL) > most;
+}
+
 static void restart(ic_work *work) {
     work->output->convex_problems++;
     ic_reset_step(work);
-    ic_recentre(work);
+    ic_recentre(work, 1);
 }
 
 IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
     const int is_fast = work->options->loop == IC_LOOP_FAST;
-    const double start = merit_of(work, work->at_centre.cost, work->row_base);
+    double start = merit_of(work, work->at_centre.cost, work->row_base);
     const double accuracy = ic_accuracy(work, start);
     const double optimal = is_fast ? 0.3 * accuracy : ic_min(1e-2 * accuracy, ic_max(1e-9 * fabs(start), 1e-10 * work->cost_floor));
     ic_advance_made made = {0, 0, INFINITY, NAN};
@@ -98,6 +104,13 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
         const double expected = start - merit_of(work, made.predicted_cost, work->row);
         made.decrease = keeps_hard_rows(work) ? start - merit_of(work, work->trial.cost, NULL) : -INFINITY;
         TRACE("  A f %.10g viol %.2e gap %.1e err %.1e len %.1e decr %.1e exp %.1e got %.1e pen %.1e\n", work->trial.cost, work->trial.violation, gap, made.error, length, work->decrement, expected, made.decrease, work->penalty);
+        if (is_running_away(work, expected) && retries++ < IC_MOST_RETRIES) {
+            work->penalty *= 10, steps = 0;
+            start = merit_of(work, work->at_centre.cost, work->row_base);
+            ic_restore_multipliers(work);
+            restart(work);
+            continue;
+        }
         const int first_admissible = work->trial.admissible && !work->at_best.admissible;
         made.moved = first_admissible || (made.decrease > 0 && made.decrease >= 0.1 * expected &&
                                           (is_last || gap <= (work->mode == IC_ELASTIC_ROWS ? T(32, 2) : T(31, 2)) * made.decrease));

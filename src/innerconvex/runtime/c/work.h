@@ -31,9 +31,10 @@ typedef struct {
     /* Points. `values` holds the trial point, which was evaluated last. */
     double *values, *centre, *best, *origin, *bookmark;
     ic_verdict trial, at_centre, at_best, recorded;
-    double start_size; /* of the start's largest variable, and at least one */
+    double start_size; /* of the largest variable at the first admissible point, and at least one */
     double merit_weight; /* of the violation, in deciding which points count as iterates */
     uint32_t random;
+    int had_second_opinion, is_on_its_own;
 
     /* Typical sizes. `metric` is the inverse square of each free coordinate's. */
     double *unknown_scale, *form_scale, *metric, *row_scale;
@@ -59,6 +60,8 @@ typedef struct {
     double *softness, *row_weight, *row_target;
     double *direction, *form_direction, *row_direction;
     double *multiplier_direction, *slack_direction, *overrun_direction;
+    double damping;   /* added to the matrix alone, in the metric */
+    double unblocked; /* how much of the last direction lay within the boundary */
     double decrement; /* the step's squared length in the Newton matrix */
 
     /* Scratch, which no function expects to survive a call to another file. */
@@ -73,7 +76,7 @@ typedef struct {
 } ic_lengths;
 
 /* A sweep of the convex loop or the Newton loop ends in one of these ways. */
-typedef enum { IC_SOLVED, IC_SLOW, IC_TRAPPED, IC_FAILED, IC_STOPPED } ic_outcome;
+typedef enum { IC_SOLVED, IC_SLOW, IC_CRAWLING, IC_TRAPPED, IC_FAILED, IC_STOPPED } ic_outcome;
 
 /* The unit in which a row's violation is priced. A penalty that the user gave is in the user's units. */
 static inline double ic_row_unit(const ic_work *work, int row) {
@@ -117,11 +120,16 @@ IC_LINKAGE double ic_source_violation(const ic_work *work, int source);
 IC_LINKAGE double ic_linear_violation(const ic_work *work);
 
 /* progress.c */
+typedef enum {
+    IC_DEFER,  /* keep it if it is the best, but record it only if the solve ends there */
+    IC_OFFER,  /* record it if it is progress */
+    IC_INSIST  /* record it whatever its merit, though never against the promise */
+} ic_urgency;
 IC_LINKAGE double ic_tick(ic_work *work, double *account);
 IC_LINKAGE void ic_stop(ic_work *work, ic_status status);
 IC_LINKAGE int ic_must_stop(ic_work *work);
 IC_LINKAGE void ic_record(ic_work *work, double predicted_cost);
-IC_LINKAGE int ic_offer(ic_work *work, double predicted_cost, int insist);
+IC_LINKAGE int ic_offer(ic_work *work, double predicted_cost, ic_urgency urgency);
 IC_LINKAGE double ic_accuracy(const ic_work *work, double cost);
 
 /* scaling.c */
@@ -130,6 +138,7 @@ IC_LINKAGE void ic_follow_growth(ic_work *work);
 IC_LINKAGE void ic_scale_rows(ic_work *work);
 IC_LINKAGE double ic_cost_slope(const ic_work *work);
 IC_LINKAGE double ic_scaled_length(const ic_work *work, const double *step);
+IC_LINKAGE double ic_scaled_square(const ic_work *work, const double *step);
 IC_LINKAGE double ic_dual_error(const ic_work *work);
 
 /* elements.c */
@@ -175,7 +184,7 @@ IC_LINKAGE double ic_residual(const ic_work *work, int row);
 /* start.c */
 IC_LINKAGE void ic_cold_multipliers(ic_work *work);
 IC_LINKAGE void ic_warm_multipliers(ic_work *work);
-IC_LINKAGE void ic_recentre(ic_work *work);
+IC_LINKAGE void ic_recentre(ic_work *work, int keep_centre_inside);
 IC_LINKAGE void ic_save_multipliers(ic_work *work);
 IC_LINKAGE void ic_restore_multipliers(ic_work *work);
 
@@ -209,7 +218,7 @@ typedef struct {
 IC_LINKAGE double ic_line_search(ic_work *work, ic_filter *filter);
 
 /* curvature_loop.c */
-IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work);
+IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work, int budget);
 
 /* report.c */
 IC_LINKAGE void ic_report(ic_work *work);

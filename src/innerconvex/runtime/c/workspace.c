@@ -23,8 +23,8 @@ static void load_group(const ic_work *work, ic_group *g) {
     const ic_index *field = work->plan->group_field + IC_GROUP_FIELDS * g->number;
     g->kind = field[0], g->count = field[1], g->inputs = field[2], g->constants = field[3];
     g->outputs = field[4], g->extras = field[5], g->second_order = field[6], g->power = field[7];
-    g->adaptive = field[8], g->scaled = field[9], g->declared = field[10];
-    g->expansion_tape = field[11], g->hessian_tape = field[12], g->tape_end = field[13], g->registers = field[14];
+    g->on_demand = field[8], g->adaptive = field[9], g->scaled = field[10], g->declared = field[11];
+    g->expansion_tape = field[12], g->hessian_tape = field[13], g->tape_end = field[14], g->registers = field[15];
     g->width = g->inputs + (g->kind == IC_CONE);
     g->lanes = (g->count + IC_LANE_BLOCK - 1) & -IC_LANE_BLOCK;
 
