@@ -82,7 +82,7 @@ IC_LINKAGE double ic_barrier_step(ic_work *work) {
     ic_lagrangian_gradient(work);
     ic_model_curvature(work);
     ic_assemble(work, 1);
-    ic_shift_matrix(work, is_linear ? 1 : work->anchor + work->damping + 1e-12 * (ic_cost_slope(work) + gap) + 1e-100);
+    ic_shift_matrix(work, is_linear ? 1 : work->anchor + work->damping + 1e-12 * (ic_slope(work, work->plan->rows) + gap) + 1e-100);
     const ic_lengths lengths = is_linear ? find_step(work, gap) : take_step(work, gap);
     if (!isfinite(work->decrement)) return 0;
     if (is_linear) move_step(work, lengths.primal);

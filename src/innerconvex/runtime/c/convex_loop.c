@@ -8,6 +8,20 @@ typedef struct {
     int raises, stalls;
 } memory;
 
+/* Whether each entry of the Lagrangian's gradient is small beside that of the cost, or beside a
+ * cost of this size over the coordinate's typical size. */
+static int is_stationary(ic_work *work, double size, double share) {
+    const ic_plan *p = work->plan;
+    double *of_cost = work->direction;
+    ic_clear(work->form_scratch, p->forms);
+    for (int k = p->row_start[p->rows]; k < p->row_start[p->rows + 1]; k++) work->form_scratch[p->row_form[k]] = work->jacobian[k];
+    ic_from_forms(work, work->form_scratch, of_cost);
+    ic_lagrangian_gradient(work);
+    for (int j = 0; j < p->order; j++)
+        if (!(fabs(work->gradient[j]) <= share * (fabs(of_cost[j]) + size * sqrt(work->metric[j])))) return 0;
+    return 1;
+}
+
 /* Whether the cost is as accurate as asked. A small decrease alone may only mean a short step, so
  * the decreases must also be shrinking, and the true optimality conditions nearly met. */
 static int has_converged(ic_work *work, ic_advance_made made, double previous) {
@@ -16,9 +30,8 @@ static int has_converged(ic_work *work, ic_advance_made made, double previous) {
     if (!(made.decrease + made.error <= accuracy)) return 0;
     const double ratio = ic_min(made.decrease / previous, 0.999);
     if (made.decrease * ratio > (1 - ratio) * accuracy * T(89, 0.3)) return 0;
-    ic_lagrangian_gradient(work);
-    const double size = ic_max(ic_max(fabs(cost), work->cost_floor), ic_cost_slope(work));
-    return ic_dual_error(work) <= T(90, 0.1) * sqrt(accuracy * size);
+    const double size = ic_max(fabs(cost), work->cost_floor);
+    return is_stationary(work, size, T(90, 1) * sqrt(accuracy / size));
 }
 
 /* Raises the penalty when the violation stops falling. Returns 0 once that no longer helps. */
@@ -32,7 +45,8 @@ static int can_escape(ic_work *work, memory *past, ic_advance_made made, double 
         work->barrier = ic_max(work->barrier, T(44, 0.1) * at_stake / ic_pairs(work));
         return 1;
     }
-    past->stalls = made.decrease < (is_fast ? T(43, 0.02) : 2e-3) * at_stake ? past->stalls + 1 : 0;
+    const int is_gathering_pace = made.decrease > 2 * past->decrease;
+    past->stalls = made.decrease < (is_fast ? T(43, 0.02) : 2e-3) * at_stake && !is_gathering_pace ? past->stalls + 1 : 0;
     return made.moved && past->stalls < 2;
 }
 
@@ -46,8 +60,12 @@ static void choose_objective(ic_work *work, int restoring) {
     if (weight != before) ic_cold_multipliers(work), work->anchor = 0;
     /* Many points have no slack at all. A faint pull towards the centre picks a near one. */
     if (ignores_cost) {
-        const double at_stake = work->penalty * ic_min(T(86, 10), ic_infeasibility(work, work->row_base));
-        work->anchor = ic_max(work->anchor, T(85, 0.05) * at_stake / p->unknowns);
+        double within_reach = 0;
+        for (int i = p->definition_end; i < p->nonlinear_end; i++) {
+            const double violation = i < p->inequality_end ? ic_max(work->row_base[i], 0) : fabs(work->row_base[i]);
+            within_reach += ic_min(violation, ic_slope(work, i)) / ic_row_unit(work, i);
+        }
+        work->anchor = ic_max(work->anchor, T(85, 0.05) * work->penalty * within_reach / p->unknowns);
     }
 }
 
@@ -90,7 +108,7 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_work *work, int patience, int restoring)
             const double size = ic_max(fabs(work->at_centre.cost), work->cost_floor);
             if (loop == IC_LOOP_FAST && !work->is_on_its_own && made.decrease + made.error < T(48, 1e-3) * size) return IC_SLOW;
         }
-        past.decrease = was_admissible ? made.decrease : INFINITY;
+        past.decrease = was_admissible == work->at_centre.admissible ? made.decrease : INFINITY;
         if (count >= patience) return IC_CRAWLING;
     }
 }

@@ -102,7 +102,7 @@ IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work, int budget) {
     for (int steps = 0, idle = 0, unrecorded = 0; idle < IC_MOST_IDLE_STEPS && steps < budget; steps++, idle++) {
         const errors e = errors_of(work);
         const double cost = work->at_centre.cost, accuracy = ic_accuracy(work, cost);
-        const double size = ic_max(fabs(cost), work->cost_floor), scale = ic_max(ic_cost_slope(work), size) / p->unknowns;
+        const double size = ic_max(fabs(cost), work->cost_floor), scale = ic_max(ic_slope(work, p->rows), size) / p->unknowns;
 
         /* Converged: the decrement bounds the cost's error only if the curvature needed no shift. */
         const int is_stationary = e.dual <= accuracy || (shift * T(63, 1e-2) <= accuracy && decrement <= accuracy && e.dual <= sqrt(accuracy * ic_max(size, scale)));

@@ -2,7 +2,7 @@
  * Waechter and Biegler, with corrections for the curvature of the constraints. */
 #include "work.h"
 
-#define IC_MOST_CORRECTIONS 4
+#define IC_MOST_CORRECTIONS T(55, 4)
 
 typedef struct {
     double residual, objective;
@@ -111,16 +111,32 @@ static ic_lengths aim(ic_work *work) {
     return (ic_lengths){ic_min(ic_min(1, room), fraction * longest.primal), ic_min(1, fraction * longest.dual)};
 }
 
-/* Tries corrected steps. On failure the plain direction is back in place. */
+/* How far the nonlinear rows landed from where the direction aimed them, priced by their multipliers. */
+static double miss_of(const ic_work *work, double length) {
+    const ic_plan *p = work->plan;
+    double miss = 0;
+    for (int i = p->trust_end; i < p->nonlinear_end; i++) {
+        const double aimed = work->row_base[i] + length * (work->row_direction[i] + work->row[i] - work->row_base[i]);
+        miss += fabs(work->multiplier[i] * (work->values[p->row_value[i]] - aimed));
+    }
+    return miss;
+}
+
+/* Bends a rejected step along the constraints. On failure the plain direction is back in place. */
 static int correct(ic_work *work, const criteria *c, standing trial, ic_lengths *lengths) {
+    double miss = miss_of(work, lengths->primal);
     ic_lengths corrected = *lengths;
+    const int is_curved = trial.residual > c->start.residual || miss > 0.1 * (trial.objective - c->start.objective);
+    if (!is_curved || !isfinite(trial.residual)) return 0;
     for (int k = 0; k < IC_MOST_CORRECTIONS; k++) {
-        const double previous = trial.residual;
+        const double previous_residual = trial.residual, previous_miss = miss;
         offset_curvature(work, corrected.primal);
         corrected = aim(work);
+        corrected.primal = ic_min(corrected.primal, lengths->primal);
         trial = try_length(work, corrected.primal);
         if (is_acceptable(c, trial, lengths->primal)) return *lengths = corrected, 1;
-        if (!(trial.residual < 0.99 * previous)) break;
+        miss = miss_of(work, corrected.primal);
+        if (!(trial.residual < 0.9 * previous_residual || miss < 0.9 * previous_miss)) break;
     }
     ic_reset_step(work);
     aim(work);
@@ -144,7 +160,7 @@ IC_LINKAGE double ic_line_search(ic_work *work, ic_filter *filter) {
         if (c.start.residual > 1e-4 * filter->residual_size && lengths.primal < T(53, 1e-7)) return 0;
         const standing trial = try_length(work, lengths.primal);
         if (is_acceptable(&c, trial, lengths.primal) || (is_negligible && isfinite(trial.residual))) break;
-        if (tries == 0 && trial.residual > c.start.residual && correct(work, &c, trial, &lengths)) break;
+        if (tries < T(54, 12) && correct(work, &c, trial, &lengths)) break;
     }
     if (!must_descend(&c, lengths.primal) && !is_negligible) {
         const int k = filter->entries++ % IC_FILTER_SIZE;

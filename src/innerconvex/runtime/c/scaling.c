@@ -64,7 +64,8 @@ IC_LINKAGE void ic_follow_growth(ic_work *work) {
     if (has_grown) derive_scales(work);
 }
 
-static double slope_of(const ic_work *work, int row) {
+/* How much a row's tangent changes over a step of typical size. */
+IC_LINKAGE double ic_slope(const ic_work *work, int row) {
     const ic_plan *p = work->plan;
     double sum = 0;
     for (int k = p->row_start[row]; k < p->row_start[row + 1]; k++)
@@ -72,14 +73,11 @@ static double slope_of(const ic_work *work, int row) {
     return sum;
 }
 
-/* How much the cost's tangent changes over a step of typical size. */
-IC_LINKAGE double ic_cost_slope(const ic_work *work) { return slope_of(work, work->plan->rows); }
-
 /* A row's size is how much its model changes over a step of typical size, plus any violation. */
 IC_LINKAGE void ic_scale_rows(ic_work *work) {
     const ic_plan *p = work->plan;
     double *scale = work->row_scale, *line = work->lane_scratch;
-    for (int i = 0; i <= p->rows; i++) scale[i] = slope_of(work, i);
+    for (int i = 0; i <= p->rows; i++) scale[i] = ic_slope(work, i);
     scale[p->rows + 1] = 1;
     IC_EACH_GROUP(g, work) {
         if (!g.second_order || work->mode == IC_LINEAR_ROWS) continue;

@@ -17,6 +17,7 @@ static int find_footing(ic_work *work) {
         if (tries == 10 || ic_must_stop(work)) return 0;
         if (tries > 0) ic_perturb(work, work->bookmark, size);
         ic_enter(work, IC_PUSH);
+        ic_offer(work, NAN, IC_OFFER);
     }
     return 1;
 }
@@ -177,6 +178,7 @@ static ic_status search(ic_work *work) {
         ic_perturb(work, work->origin, T(74, 0.5) + T(88, 0.5) * (work->output->restarts - 1));
         ic_enter(work, push);
         if (!set_out(work, 0) && !set_out_from(work, work->origin, 0)) return IC_INVALID_NUMBER;
+        if (work->at_centre.admissible) ic_offer(work, NAN, IC_OFFER);
         work->penalty *= T(87, 10);
     }
 }

@@ -42,6 +42,10 @@ static int keeps_hard_rows(const ic_work *work) {
     return isfinite(work->trial.violation) && ic_linear_violation(work) <= work->options->feasibility_tolerance;
 }
 
+static double decrease_from(const ic_work *work, double merit) {
+    return keeps_hard_rows(work) ? merit - merit_of(work, work->trial.cost, NULL) : -INFINITY;
+}
+
 /* Nonlinear equalities have no bound to raise, so a proximal term shortens the step instead. */
 static int raise_anchor(ic_work *work, double shortfall) {
     const double square = ic_scaled_square(work, work->step);
@@ -102,7 +106,7 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
         ic_try_step(work, work->step, 1, 1);
         made.predicted_cost = ic_predicted_cost(work);
         const double expected = start - merit_of(work, made.predicted_cost, work->row);
-        made.decrease = keeps_hard_rows(work) ? start - merit_of(work, work->trial.cost, NULL) : -INFINITY;
+        made.decrease = decrease_from(work, start);
         TRACE("  A f %.10g viol %.2e gap %.1e err %.1e len %.1e decr %.1e exp %.1e got %.1e pen %.1e\n", work->trial.cost, work->trial.violation, gap, made.error, length, work->decrement, expected, made.decrease, work->penalty);
         if (is_running_away(work, expected) && retries++ < IC_MOST_RETRIES) {
             work->penalty *= 10, steps = 0;
@@ -125,6 +129,12 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
             restart(work);
         } else if (is_last) {
             made.moved |= made.decrease > 0;
+            /* The model is convex, so where its solution was rough a point nearer the centre may do. */
+            for (double share = 0.5; !made.moved && !is_solved && share > 1e-6; share *= 0.5) {
+                ic_try_step(work, work->step, share, 1);
+                made.decrease = decrease_from(work, start), made.predicted_cost = NAN;
+                made.moved = made.decrease > 0;
+            }
             if (!made.moved) made.decrease = 0, made.error += ic_max(expected, 0);
             return made;
         }

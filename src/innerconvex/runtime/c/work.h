@@ -136,7 +136,7 @@ IC_LINKAGE double ic_accuracy(const ic_work *work, double cost);
 IC_LINKAGE void ic_scale_unknowns(ic_work *work);
 IC_LINKAGE void ic_follow_growth(ic_work *work);
 IC_LINKAGE void ic_scale_rows(ic_work *work);
-IC_LINKAGE double ic_cost_slope(const ic_work *work);
+IC_LINKAGE double ic_slope(const ic_work *work, int row);
 IC_LINKAGE double ic_scaled_length(const ic_work *work, const double *step);
 IC_LINKAGE double ic_scaled_square(const ic_work *work, const double *step);
 IC_LINKAGE double ic_dual_error(const ic_work *work);
