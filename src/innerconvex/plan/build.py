@@ -54,7 +54,7 @@ def build_plan(problem: SmoothProblem, groups: Sequence[Group], trust_region: bo
     _store_rows(rows, slopes, tables)
     _store_groups(problem, groups, blocks, rows, slopes, tables)
     row_forms = [list(slopes[row]) for row in rows[:-1]]
-    position = store_newton_system(forms, basis.shape[1], rows[:-1], row_forms, blocks, tables)
+    position = store_newton_system(forms, basis, rows[:-1], row_forms, blocks, tables)
     _store_unknowns(problem, basis, position, tables)
     tables.sizes.update(forms=len(forms.full), settled=len(settled))
     tables.indices(

@@ -20,7 +20,7 @@ _MOST_LISTED_PRODUCTS = 400_000  # past this, B'WB is formed by two sparse produ
 
 def store_newton_system(
     forms: Forms,
-    free: int,
+    basis: sp.csr_array,
     rows: Sequence[Row],
     row_forms: Sequence[Sequence[int]],
     blocks: list[Integers],
@@ -30,6 +30,7 @@ def store_newton_system(
 
     `blocks` holds for each group the forms of its inputs, one column for each instance.
     """
+    free = basis.shape[1]
     reduced = _pattern([list(form) for form in forms.reduced], free)
     jacobian = _pattern(row_forms, len(forms.full))
     links = jacobian @ reduced
@@ -41,7 +42,9 @@ def store_newton_system(
     hessian = _store_hessian(len(forms.full), blocks, row_forms, is_short, tables)
 
     size = free + len(kept)
-    pattern = sp.block_array([[reduced.T @ hessian @ reduced, links[kept].T], [links[kept], None]], format="csc")
+    pattern = sp.block_array(
+        [[reduced.T @ hessian @ reduced + abs(basis).T @ abs(basis), links[kept].T], [links[kept], None]], format="csc"
+    )
     pattern = sp.csc_array(pattern + sp.eye_array(size))
     pattern.sort_indices()
     position = elimination_positions(pattern, free + np.flatnonzero(is_equality[kept]))
@@ -56,6 +59,9 @@ def store_newton_system(
     tables.sizes.update(order=size, kept=len(kept))
     tables.indices(matrix_start=upper.indptr, matrix_row=upper.indices, row_position=row_position)
 
+    moved = position[basis.indices]
+    owner, partner = _expand(basis, np.repeat(np.arange(basis.shape[0]), np.diff(basis.indptr)))
+    tables.indices(metric_entry=_entries(upper, moved[owner], moved[partner])[partner <= owner])
     reduced = _store_reduced_forms(forms, position, tables)
     _store_links(jacobian, reduced, row_position, upper, tables)
     _store_product(hessian, reduced, upper, tables)

@@ -10,6 +10,9 @@ import numpy as np
 from innerconvex.convexify.derivatives import hessian, jacobian
 from innerconvex.convexify.groups import Group
 from innerconvex.plan.operations import LITERAL, LOAD, STORE, code_of
+from innerconvex.structure.graph import instructions
+
+_LONGEST_SIMPLIFIED = 20_000  # instructions; merging common subexpressions takes longer than it saves past this
 
 
 class Tapes:
@@ -34,10 +37,10 @@ class Tapes:
         return [first // 4, middle // 4, len(self.code) // 4, registers]
 
     def _append(self, inputs: ca.SX, outputs: ca.SX, slots: Sequence[int]) -> int:
-        function = ca.Function("tape", [inputs], [outputs], {"cse": True})
-        for k in range(function.n_instructions()):
-            operation, source = function.instruction_id(k), function.instruction_input(k)
-            target = function.instruction_output(k)
+        function = ca.Function("tape", [inputs], [outputs])
+        if function.n_instructions() <= _LONGEST_SIMPLIFIED:
+            function = ca.Function("tape", [inputs], [outputs], {"cse": True})
+        for k, (operation, source, target) in enumerate(instructions(function)):
             if operation == ca.OP_INPUT:
                 self.code += (LOAD, target[0], source[1], 0)
             elif operation == ca.OP_OUTPUT:

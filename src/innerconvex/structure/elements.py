@@ -18,6 +18,7 @@ from innerconvex.structure.signs import Curvature
 FEW_UNKNOWNS = 8  # terms within this many unknowns merge: a clipped sum is tighter than clipped terms
 MOST_MERGED_TERMS = 64  # past this, one shared tape for all the terms is worth more than tightness
 DEEP = 4  # nested nonlinear operations, from which sharing work between rows pays
+VERY_DEEP = 12  # from which it pays even at the price of a looser bound, as in single shooting
 
 Label = TypeVar("Label", bound=Hashable)
 
@@ -54,7 +55,7 @@ def find_elements(
         for term in _terms(problem, row, declared):
             label = label_of(term)
             is_costly = row.role is Role.EQUALITY or graph.is_wider(term.node, FEW_UNKNOWNS)
-            is_heavy = is_costly and graph.depth[term.node] >= DEEP and shareable(label)
+            is_heavy = graph.depth[term.node] >= (DEEP if is_costly else VERY_DEEP) and shareable(label)
             (heavy if is_heavy else light)[label].append(term)
         for label, terms in light.items():
             elements += [_element(problem, cluster, label) for cluster in _merge(problem, terms)]

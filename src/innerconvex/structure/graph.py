@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import casadi as ca
 
@@ -161,6 +161,12 @@ def _union(first: frozenset[int] | None, second: frozenset[int] | None) -> froze
     return union if len(union) <= WIDE else None
 
 
+def instructions(function: ca.Function) -> Iterator[tuple[int, list[int], list[int]]]:
+    """Return the operation, the inputs and the outputs of each instruction of an SX function."""
+    readers = function.instruction_id, function.instruction_input, function.instruction_output
+    return zip(*(map(reader, range(function.n_instructions())) for reader in readers), strict=True)
+
+
 def read(function: ca.Function) -> tuple[Graph, list[list[int]]]:
     """Return the graph of an SX function of (unknowns, parameters), and the nodes of its outputs."""
     count = function.n_instructions()
@@ -173,9 +179,7 @@ def read(function: ca.Function) -> tuple[Graph, list[list[int]]]:
     )
     outputs = [[graph.zero] * function.nnz_out(index) for index in range(function.n_out())]
     registers = [graph.zero] * function.sz_w()
-    for k in range(count):
-        operation, source = function.instruction_id(k), function.instruction_input(k)
-        target = function.instruction_output(k)
+    for k, (operation, source, target) in enumerate(instructions(function)):
         if operation == ca.OP_OUTPUT:
             outputs[target[0]][target[1]] = registers[source[0]]
         elif operation == ca.OP_INPUT:

@@ -132,6 +132,11 @@ class Lifter:
         slopes: dict[int, int] = {}
         if graph.operation[node] in _UNBOUNDED or (self._signs.exponent(node) or 0) > 0:
             slopes = {graph.left[node]: 1} if self._kinks.norm(node) else dict(self._signs.outer_function(node)[1])
+        if influence > 0 and (self._signs.exponent(node) or 0) in (2, 4) and self._is_huge_sum(graph.left[node]):
+            # An even power rises with the absolute value, which two rows can bound.
+            base = graph.left[node]
+            size = self._stand_in(graph.apply(ca.OP_FABS, base), 1, [base, graph.negated(base)])
+            return graph.apply(graph.operation[node], size, graph.right[node])
         operands = []
         for operand in graph.operands(node):
             operands.append((yield from self._lift_argument(operand, influence * slopes.get(operand, 0))))
@@ -155,13 +160,20 @@ class Lifter:
         if node in self._long_forms:
             return self._stand_in(node, 0, [node])
         lifted = yield node, influence
-        if influence and graph.kind[lifted] == NONLINEAR and graph.is_wider(lifted, LARGEST_INNER_SUM):
-            terms = self._sums.of(lifted).terms
-            if not any(graph.is_wider(term, LARGEST_INNER_SUM) for term in terms):
-                return self._stand_in(node, influence, [lifted], reusable=False)
+        if influence and self._is_wide_sum(lifted):
+            return self._stand_in(node, influence, [lifted], reusable=False)
         if graph.kind[lifted] == AFFINE and lifted != node and graph.support[lifted] is None:
             return self._stand_in(node, influence, [lifted], reusable=False)
         return lifted
+
+    def _is_wide_sum(self, node: int) -> bool:
+        graph = self._graph
+        if graph.kind[node] != NONLINEAR or not graph.is_wider(node, LARGEST_INNER_SUM):
+            return False
+        return not any(graph.is_wider(term, LARGEST_INNER_SUM) for term in self._sums.of(node).terms)
+
+    def _is_huge_sum(self, node: int) -> bool:
+        return self._graph.support[node] is None and not self._signs.sign(node) and self._is_wide_sum(node)
 
     def _lift_extremum(self, node: int, influence: int, direction: int, candidates: list[int]) -> Rewrite:
         if influence == direction:

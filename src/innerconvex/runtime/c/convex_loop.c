@@ -18,7 +18,7 @@ static int is_stationary(ic_work *work, double size, double share) {
     ic_from_forms(work, work->form_scratch, of_cost);
     ic_lagrangian_gradient(work);
     for (int j = 0; j < p->order; j++)
-        if (!(fabs(work->gradient[j]) <= share * (fabs(of_cost[j]) + size * sqrt(work->metric[j])))) return 0;
+        if (!(fabs(work->gradient[j]) <= share * (fabs(of_cost[j]) + size / ic_coordinate_scale(work, j)))) return 0;
     return 1;
 }
 

@@ -79,9 +79,8 @@ IC_LINKAGE void ic_assemble(ic_work *work, int convex) {
         if (p->row_position[i] >= 0) work->matrix[p->matrix_start[p->row_position[i] + 1] - 1] = -work->softness[i];
 }
 
-/* Adds shift * metric to the diagonal of the free coordinates. */
 IC_LINKAGE void ic_shift_matrix(ic_work *work, double shift) {
-    for (int j = 0; j < work->plan->order; j++) work->matrix[work->plan->matrix_start[j + 1] - 1] += shift * work->metric[j];
+    ic_add_scaled(work->matrix, shift, work->metric, work->plan->matrix_start[work->plan->order]);
 }
 
 static void back_solve(const ic_work *work, double *x) {
@@ -97,15 +96,7 @@ IC_LINKAGE void ic_solve_system(ic_work *work) {
     back_solve(work, x);
     if (p->kept) { /* without pivoting, an indefinite matrix loses digits that one refinement recovers */
         ic_copy(residual, right, p->order);
-        for (int j = 0; j < p->order; j++) {
-            const int diagonal = p->matrix_start[j + 1] - 1;
-            double sum = work->matrix[diagonal] * x[j];
-            for (int e = p->matrix_start[j]; e < diagonal; e++) {
-                sum += work->matrix[e] * x[p->matrix_row[e]];
-                residual[p->matrix_row[e]] -= work->matrix[e] * x[j];
-            }
-            residual[j] -= sum;
-        }
+        ic_add_symmetric(p, -1, work->matrix, x, residual);
         back_solve(work, residual);
         ic_add_scaled(x, 1, residual, p->order);
         for (int i = 0; i < p->rows; i++)

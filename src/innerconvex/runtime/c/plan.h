@@ -59,6 +59,7 @@ typedef IC_INDEX ic_index;
     X(tape_code)     /* operation, target, left, right */                                        \
     /* The Newton matrix: its upper triangle by columns, and the kept rows' J B. */              \
     X(matrix_start) X(matrix_row) X(link_entry) X(link_jacobian) X(link_reduced)                 \
+    X(metric_entry)  /* its entries for the outer product of each row of Z */                    \
     /* For B'WB: B by columns, W by rows, and the pattern of W B by columns. */                  \
     X(column_start) X(column_form) X(column_entry)                                               \
     X(neighbour_start) X(neighbour_form) X(neighbour_entry) X(reach_start) X(reach_form)         \

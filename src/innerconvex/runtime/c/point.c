@@ -84,11 +84,8 @@ IC_LINKAGE void ic_settle(ic_work *work, int tighten) {
 /* Evaluates centre + length * Z step. */
 IC_LINKAGE void ic_try_step(ic_work *work, const double *step, double length, int tighten) {
     const ic_plan *p = work->plan;
-    for (int j = 0, k = 0; j < p->unknowns; j++) {
-        double move = 0;
-        for (const int end = p->basis_start[j + 1]; k < end; k++) move += p->basis_coefficient[k] * step[p->basis_column[k]];
-        work->values[j] = work->centre[j] + length * move;
-    }
+    ic_to_unknowns(p, step, work->values);
+    IC_EACH(j, 0, p->unknowns) work->values[j] = work->centre[j] + length * work->values[j];
     ic_settle(work, tighten);
 }
 

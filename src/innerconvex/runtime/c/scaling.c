@@ -27,13 +27,12 @@ static void derive_scales(ic_work *work) {
             sum += fabs(work->values[p->form_coefficient[k]]) * work->unknown_scale[p->form_unknown[k]];
         work->form_scale[f] = sum > 0 ? sum : 1;
     }
-    ic_clear(work->metric, p->order);
+    const ic_index *entry = p->metric_entry;
+    ic_clear(work->metric, p->matrix_start[p->order]);
     for (int j = 0; j < p->unknowns; j++) {
-        const double inverse = 1 / work->unknown_scale[j];
-        for (int k = p->basis_start[j]; k < p->basis_start[j + 1]; k++) {
-            const double entry = p->basis_coefficient[k] * inverse;
-            work->metric[p->basis_column[k]] += entry * entry;
-        }
+        const double weight = 1 / (work->unknown_scale[j] * work->unknown_scale[j]);
+        for (int first = p->basis_start[j], a = first; a < p->basis_start[j + 1]; a++)
+            for (int b = first; b <= a; b++) work->metric[*entry++] += weight * p->basis_coefficient[a] * p->basis_coefficient[b];
     }
 }
 
@@ -95,27 +94,33 @@ IC_LINKAGE void ic_scale_rows(ic_work *work) {
     }
 }
 
+/* Leaves the move of each unknown, in typical sizes, in unknown_scratch. */
+static double *scaled_move(const ic_work *work, const double *step) {
+    double *move = work->unknown_scratch;
+    ic_to_unknowns(work->plan, step, move);
+    IC_EACH(j, 0, work->plan->unknowns) move[j] = fabs(move[j]) / work->unknown_scale[j];
+    return move;
+}
+
 /* The squared length of a step, in typical sizes. */
 IC_LINKAGE double ic_scaled_square(const ic_work *work, const double *step) {
-    double square = 0;
-    for (int j = 0; j < work->plan->order; j++) square += work->metric[j] * step[j] * step[j];
-    return square;
+    const double *move = scaled_move(work, step);
+    return ic_dot(move, move, work->plan->unknowns);
 }
 
-/* The largest entry of a step, in typical sizes. */
+/* The largest move of an unknown, in typical sizes. */
 IC_LINKAGE double ic_scaled_length(const ic_work *work, const double *step) {
-    double *squares = work->order_scratch;
-    const double *metric = work->metric;
-    IC_EACH(j, 0, work->plan->order) squares[j] = step[j] * step[j] * metric[j];
-    return sqrt(ic_largest(squares, work->plan->order, 0));
+    return ic_largest(scaled_move(work, step), work->plan->unknowns, 0);
 }
 
-/* The most that the Lagrangian's tangent changes when one coordinate moves by its typical size. */
+/* How far a free coordinate goes for a move of one typical size. */
+IC_LINKAGE double ic_coordinate_scale(const ic_work *work, int position) {
+    return 1 / sqrt(work->metric[work->plan->matrix_start[position + 1] - 1] + 1e-300);
+}
+
+/* The most that the Lagrangian's tangent changes over such a move. */
 IC_LINKAGE double ic_dual_error(const ic_work *work) {
     double largest = 0;
-    for (int j = 0; j < work->plan->order; j++) {
-        const double square = work->gradient[j] * work->gradient[j];
-        if (!(square <= largest * work->metric[j])) largest = square / work->metric[j];
-    }
-    return sqrt(largest);
+    for (int j = 0; j < work->plan->order; j++) largest = ic_max(largest, fabs(work->gradient[j]) * ic_coordinate_scale(work, j));
+    return largest;
 }

@@ -1,4 +1,4 @@
-/* Products with B, which maps steps to forms, and with J, which maps forms to rows. */
+/* Sparse products. Z maps steps to unknowns, B maps steps to forms, and J maps forms to rows. */
 #include "work.h"
 
 static void multiply(int lines, const ic_index *start, const ic_index *index, const double *matrix, const double *x,
@@ -15,6 +15,24 @@ static void add_transposed(int lines, const ic_index *start, const ic_index *ind
     for (int i = 0, k = 0; i < lines; i++) {
         const double factor = y[i];
         for (const int end = start[i + 1]; k < end; k++) x[index[k]] += matrix[k] * factor;
+    }
+}
+
+IC_LINKAGE void ic_to_unknowns(const ic_plan *p, const double *step, double *move) {
+    multiply(p->unknowns, p->basis_start, p->basis_column, p->basis_coefficient, step, move);
+}
+
+/* y += factor * matrix * x, for a matrix with the pattern of the Newton matrix */
+IC_LINKAGE void ic_add_symmetric(const ic_plan *p, double factor, const double *matrix, const double *x, double *y) {
+    for (int j = 0; j < p->order; j++) {
+        const int diagonal = p->matrix_start[j + 1] - 1;
+        const double scaled = factor * x[j];
+        double sum = matrix[diagonal] * x[j];
+        for (int e = p->matrix_start[j]; e < diagonal; e++) {
+            sum += matrix[e] * x[p->matrix_row[e]];
+            y[p->matrix_row[e]] += matrix[e] * scaled;
+        }
+        y[j] += factor * sum;
     }
 }
 

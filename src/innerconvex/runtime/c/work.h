@@ -36,7 +36,7 @@ typedef struct {
     uint32_t random;
     int had_second_opinion, is_on_its_own;
 
-    /* Typical sizes. `metric` is the inverse square of each free coordinate's. */
+    /* Typical sizes. `metric` is Z' S^-2 Z for the unknowns' sizes S, stored like the Newton matrix. */
     double *unknown_scale, *form_scale, *metric, *row_scale;
     double cost_floor; /* below this size, the cost's accuracy is absolute */
 
@@ -96,6 +96,8 @@ IC_LINKAGE void ic_run_expansion(const ic_work *work, const ic_group *group, dou
 IC_LINKAGE void ic_run_hessian(const ic_work *work, const ic_group *group);
 
 /* sparse.c */
+IC_LINKAGE void ic_to_unknowns(const ic_plan *plan, const double *step, double *move);
+IC_LINKAGE void ic_add_symmetric(const ic_plan *plan, double factor, const double *matrix, const double *x, double *y);
 IC_LINKAGE void ic_to_forms(const ic_work *work, const double *step, double *forms);
 IC_LINKAGE void ic_from_forms(const ic_work *work, const double *forms, double *gradient);
 IC_LINKAGE void ic_to_rows(const ic_plan *plan, const double *jacobian, const double *forms, double *rows);
@@ -139,6 +141,7 @@ IC_LINKAGE void ic_scale_rows(ic_work *work);
 IC_LINKAGE double ic_slope(const ic_work *work, int row);
 IC_LINKAGE double ic_scaled_length(const ic_work *work, const double *step);
 IC_LINKAGE double ic_scaled_square(const ic_work *work, const double *step);
+IC_LINKAGE double ic_coordinate_scale(const ic_work *work, int position);
 IC_LINKAGE double ic_dual_error(const ic_work *work);
 
 /* elements.c */

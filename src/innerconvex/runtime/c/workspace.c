@@ -99,7 +99,7 @@ IC_LINKAGE size_t ic_lay_out(ic_work *w, double *memory) {
     double **const by_unknown[] = {&w->centre, &w->best, &w->origin, &w->bookmark, &w->unknown_scale,
                                    &w->unknown_scratch};
     double **const by_form[] = {&w->form_scale, &w->form_step, &w->form_direction, &w->form_scratch};
-    double **const by_position[] = {&w->metric, &w->step, &w->gradient, &w->inverse_pivot, &w->direction};
+    double **const by_position[] = {&w->step, &w->gradient, &w->inverse_pivot, &w->direction};
     double **const by_row[] = {&w->row_scale, &w->row_base, &w->row, &w->multiplier, &w->slack, &w->slack_dual,
                                &w->overrun, &w->overrun_dual, &w->allowance, &w->saved_multiplier, &w->softness,
                                &w->row_weight, &w->row_target, &w->row_direction, &w->multiplier_direction,
@@ -116,6 +116,7 @@ IC_LINKAGE size_t ic_lay_out(ic_work *w, double *memory) {
     w->jacobian_base = take_padded(&c, slopes), w->jacobian = take_padded(&c, slopes);
     w->hessian = take_padded(&c, p->hessian_entries);
     w->matrix = take_padded(&c, p->matrix_start[p->order]), w->factor = take_padded(&c, p->factor_start[p->order]);
+    w->metric = take_padded(&c, p->matrix_start[p->order]);
     w->row_scratch = take_padded(&c, larger(rows, p->eliminated));
     w->order_scratch = take_padded(&c, 2 * p->order);
     w->lane_scratch = take_padded(&c, lane_scratch), w->registers = take_padded(&c, registers);
