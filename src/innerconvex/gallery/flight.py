@@ -13,6 +13,7 @@ import numpy as np
 
 from innerconvex.model.names import Array
 from innerconvex.problem import Problem
+from innerconvex.trajectory import Trajectory
 
 FINAL_TIME, MASS, DRAG, MAX_THRUST, ZONE_SIZE = 15.0, 1.0, 0.25, 1.5, 3.5
 START_RADIUS, END_SPEED = 6.0, 1.0  # of the random cases
@@ -27,31 +28,32 @@ def keep_out(position: Any) -> Any:
     return (x**2 + y**2) ** 2 + z**4 - ZONE_SIZE**4 - 10 * z * x * y * (x - y)
 
 
-def problem(nodes: int = 25) -> Problem:
-    """Return the problem, with the constraints at the nodes only, as in the paper."""
-    flight, h = Problem(), FINAL_TIME / (nodes - 1)
-    r0, v0, rf, vf = (
-        flight.parameter(name, 3, default=value)
-        for name, value in zip(PARAMETERS, ILLUSTRATIVE_CASE.reshape(4, 3), strict=True)
-    )
-    first = (1 + np.sign((nodes - 1) / 2 - np.arange(nodes))) / 2
-    halves = np.array([first, 1 - first])
-    speeds = np.c_[np.zeros(2), np.cumsum(h * (halves[:, :-1] + halves[:, 1:]) / 2, axis=1)]
-    steps = h * speeds[:, :-1] + h * h * (halves[:, :-1] / 3 + halves[:, 1:] / 6)
-    places = np.c_[np.zeros(2), np.cumsum(steps, axis=1)]
-    levels = ca.horzcat(rf - r0 - FINAL_TIME * v0, vf - v0) @ np.linalg.inv(np.c_[places[:, -1], speeds[:, -1]])
-    coast = ca.horzcat(*(r0 + i * h * v0 for i in range(nodes)))
-    r = flight.variable("position", (3, nodes), guess=coast + levels @ places)
-    v = flight.variable("velocity", (3, nodes), guess=ca.repmat(v0, 1, nodes) + levels @ speeds)
-    a = flight.variable("acceleration", (3, nodes), guess=levels @ halves)
-    thrust = [ca.norm_2(MASS * a[:, i] + DRAG * ca.norm_2(v[:, i]) * v[:, i]) for i in range(nodes)]
-    flight.minimize(h * (sum(thrust) - (thrust[0] + thrust[-1]) / 2))
-    flight.constrain("ends", [r[:, 0] == r0, v[:, 0] == v0, r[:, -1] == rf, v[:, -1] == vf])
-    flight.constrain("speeds", v[:, 1:] == v[:, :-1] + h * (a[:, :-1] + a[:, 1:]) / 2)
-    flight.constrain("places", r[:, 1:] == r[:, :-1] + h * v[:, :-1] + h * h * (a[:, :-1] / 3 + a[:, 1:] / 6))
-    flight.constrain("thrust", [force <= MAX_THRUST for force in thrust])
-    flight.constrain("keep_out", [keep_out(r[:, i]) >= 0 for i in range(nodes)])
+def trajectory(nodes: int = 25, *, between_nodes: bool = False, drag: float = DRAG) -> Trajectory:
+    """Return the flight. The paper imposes its constraints at the nodes only."""
+    flight = Trajectory(FINAL_TIME, nodes)
+    defaults = zip(PARAMETERS, ILLUSTRATIVE_CASE.reshape(4, 3), strict=True)
+    r0, v0, rf, vf = (flight.parameter(name, 3, default=value) for name, value in defaults)
+    r, v, a = flight.chain("position", "velocity", "acceleration", size=3)
+    thrust = ca.norm_2(MASS * a + drag * ca.norm_2(v) * v)
+    flight.start(position=r0, velocity=v0)
+    flight.end(position=rf, velocity=vf)
+    flight.constrain("thrust", thrust <= MAX_THRUST, between_nodes=between_nodes)
+    flight.constrain("keep_out", keep_out(r) >= 0, between_nodes=between_nodes)
+    flight.minimize(running=thrust)
+    flight.guess(acceleration=_bang_bang(flight.time, nodes, rf - r0 - FINAL_TIME * v0, vf - v0))
     return flight
+
+
+def _bang_bang(time: ca.SX, nodes: int, distance: ca.SX, speed: ca.SX) -> ca.SX:
+    """Return the paper's guess: an acceleration, constant on each half, that gains this distance and speed."""
+    ramp = FINAL_TIME / (nodes - 1) * (1 + nodes % 2)  # the hold spreads the switch over one or two intervals
+    swing = (distance - FINAL_TIME * speed / 2) / (FINAL_TIME**2 / 4 - ramp**2 / 12)
+    return speed / FINAL_TIME + swing * ca.fmin(ca.fmax((FINAL_TIME - 2 * time) / ramp, -1), 1)
+
+
+def problem(nodes: int = 25) -> Problem:
+    """Return the paper's problem. A flat case is the twelve numbers of `PARAMETERS`."""
+    return trajectory(nodes).problem()
 
 
 def path(x: Array, nodes: int = 25) -> tuple[Array, Array, Array]:

@@ -1,0 +1,61 @@
+"""The rows that make a constraint hold between the nodes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from innerconvex.trajectory import bernstein
+from innerconvex.trajectory.flow import evaluate
+from innerconvex.trajectory.nodes import Nodes
+from innerconvex.trajectory.statement import Condition, stacked
+from innerconvex.trajectory.system import System
+
+
+class Between(NamedTuple):
+    """One constraint's rows, split by how they are secured. No row may be positive."""
+
+    inner: ca.Function  # (point, slope, constants, length) -> a piece's coefficients, without those at its ends
+    ends: ca.Function  # (point, constants) -> the proven rows
+    sampled: ca.Function  # (point, constants) -> the rows that have no proof
+
+    @property
+    def is_proven(self) -> bool:
+        return not self.sampled.numel_out(0)
+
+    def proof(self, nodes: Nodes, pieces: int) -> ca.SX:
+        """Return a column for each interval. Together with the rows at the nodes, they are the proof."""
+        lengths, columns = nodes.system.lengths, []
+        for piece in range(pieces):
+            points = nodes.within(np.arange(len(lengths)), piece / pieces)
+            columns += [evaluate(self.ends, points, nodes.constants)] if piece else []
+            columns.append(evaluate(self.inner, points, nodes.slopes, nodes.constants, lengths[None] / pieces))
+        return ca.vertcat(*columns)
+
+    def samples(self, nodes: Nodes, pieces: int) -> list[ca.SX]:
+        """Return the rows without a proof in the middle of each piece and where two pieces meet."""
+        intervals = np.arange(len(nodes.system.lengths))
+        fractions = [] if self.is_proven else np.arange(1, 2 * pieces) / (2 * pieces)
+        return [evaluate(self.sampled, nodes.within(intervals, fraction), nodes.constants) for fraction in fractions]
+
+
+def between_nodes(system: System, condition: Condition) -> Between:
+    length, series = ca.SX.sym("length"), system.flow.series
+    symbols = {
+        entry.element_hash(): bernstein.from_series(series[index], length) if index in series else None
+        for index, entry in enumerate(system.point.nonzeros())
+    }
+    inner, ends, sampled = [], [], []
+    parts = condition.rows.nonzeros(), condition.bounds.nonzeros(), condition.sides, condition.excess().nonzeros()
+    for row, bound, side, excess in zip(*parts, strict=True):
+        if (rows := bernstein.sufficient_rows(row, bound, side, symbols)) is None:
+            sampled.append(excess)
+        else:
+            inner += rows.nonzeros()[1:-1]
+            ends.append(excess)
+    arguments = [system.point, system.flow.slope, system.constants, length]
+    return Between(
+        ca.Function("inner", arguments, [stacked(inner)]), *(system.function(stacked(part)) for part in (ends, sampled))
+    )

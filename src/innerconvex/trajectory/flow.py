@@ -1,0 +1,90 @@
+"""Carries a point of the path forward within one interval, exactly where that is possible."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from innerconvex.model.names import Array
+from innerconvex.trajectory.linear import transition_of
+from innerconvex.trajectory.statement import Statement, depends, stacked
+
+
+class Flow:
+    """The motion of a point (states, controls, time) while the controls change at a constant slope."""
+
+    def __init__(self, x: ca.SX, u: ca.SX, time: ca.SX, constants: ca.SX, rates: ca.SX, statement: Statement) -> None:
+        point, slope, elapsed = stacked([x, u, time]), ca.SX.sym("slope", u.numel()), ca.SX.sym("elapsed")
+        self.slope = slope
+        motion = stacked([rates, slope if statement.is_first_order else ca.SX.zeros(u.numel()), ca.SX(1)])
+        self.rate = ca.Function("rate", [point, slope, constants], [motion])
+        self.series = _series(point, motion)
+        self._others = [index for index in range(x.numel()) if index not in self.series]
+        unknowns = statement.variable_symbols()
+        self._transition = (
+            transition_of(stacked([x, u]), time, slope, constants, unknowns, motion[:-1]) if self._others else None
+        )
+        moved = ca.SX(point)
+        if self._others and self._transition is None:
+            for _ in range(statement.substeps):
+                moved = self._runge_kutta(moved, slope, constants, elapsed / statement.substeps)
+        for index, terms in self.series.items():
+            moved[index] = sum(term * elapsed**power for power, term in enumerate(terms))
+        self._step = ca.Function("step", [point, slope, constants, elapsed], [moved])
+
+    def _runge_kutta(self, point: ca.SX, slope: ca.SX, constants: ca.SX, step: ca.SX) -> ca.SX:
+        first = self.rate(point, slope, constants)
+        second = self.rate(point + step / 2 * first, slope, constants)
+        third = self.rate(point + step / 2 * second, slope, constants)
+        fourth = self.rate(point + step * third, slope, constants)
+        return point + step / 6 * (first + 2 * second + 2 * third + fourth)
+
+    def __call__(self, points: Any, slopes: Any, constants: Any, starts: Array, elapsed: Array) -> Any:
+        """Return each column after its own time. SX gives SX, and an array gives an array."""
+        moved = evaluate(self._step, points, slopes, constants, elapsed[None, :])
+        if self._transition is not None:
+            exact = self._transition(points[:-1, :], slopes, constants, starts, elapsed)
+            moved[self._others, :] = exact[self._others, :]
+        return moved
+
+
+def evaluate(function: ca.Function, *arguments: Any) -> Any:
+    """Apply a function to each column of its first argument. An argument with one column serves all."""
+    count = arguments[0].shape[1]
+    if isinstance(arguments[0], ca.SX):
+        return function.map(count)(*arguments) if count else ca.SX(function.size1_out(0), 0)
+    # Buffers spare the conversions to and from DM, which would cost more than the arithmetic.
+    result = np.zeros((count, function.size1_out(0)))
+    if result.size:
+        buffer, run = function.map(count).buffer()
+        columns = [np.asarray(argument, float) for argument in arguments]
+        flat = [np.broadcast_to(a.T, (count, len(a))).flatten() for a in columns]
+        for index, values in enumerate(flat):
+            if values.size:
+                buffer.set_arg(index, memoryview(values))
+        buffer.set_res(0, memoryview(result.reshape(-1)))
+        run()
+    return result.T
+
+
+def _series(point: ca.SX, motion: ca.SX) -> dict[int, list[ca.SX]]:
+    """Return the Taylor coefficients in time of each entry whose series ends, as a chain's does."""
+    curved, needs = depends(motion, point, order=2), [set[int]() for _ in range(point.numel())]
+    for row, column in zip(*ca.jacobian_sparsity(motion, point).get_triplet(), strict=True):
+        needs[row].add(column)
+    jacobian = ca.jacobian(motion, point)
+    derivatives: dict[int, list[ca.SX]] = {}
+    while ready := [
+        i for i, need in enumerate(needs) if i not in derivatives and not curved[i] and need <= derivatives.keys()
+    ]:
+        for i in ready:
+            degree = max((len(derivatives[j]) for j in needs[i]), default=0 if motion[i].is_zero() else 1)
+            higher = [
+                sum(jacobian[i, j] * derivatives[j][k] for j in sorted(needs[i]) if k < len(derivatives[j]))
+                for k in range(1, degree)
+            ]
+            derivatives[i] = [point[i], motion[i], *higher][: degree + 1]
+    return {i: [term / math.factorial(k) for k, term in enumerate(terms)] for i, terms in derivatives.items()}

@@ -1,0 +1,56 @@
+"""Moves a solution forward in time, as the start of the next solve."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from innerconvex.model.names import Array
+from innerconvex.trajectory.result import TrajectoryResult
+from innerconvex.trajectory.statement import DURATION
+from innerconvex.trajectory.system import System
+
+
+def carried_parameters(system: System, path: TrajectoryResult, elapsed: float) -> dict[str, Array]:
+    """Return the path's parameters, with those that fix its start moved along it and a duration shortened."""
+    statement = system.statement
+    values = {name: np.ravel(path[name], order="F").copy() for name in statement.parameters}
+    if DURATION in values:
+        values[DURATION] -= elapsed
+    now = path.at(elapsed)
+    for (signal, source), (name, entry) in system.start_parameters:
+        values[name][entry] = np.ravel(now[signal])[source]
+    return values
+
+
+class Shift:
+    """Maps the grid of the next solve onto the previous path."""
+
+    def __init__(self, system: System, path: TrajectoryResult, elapsed: float, duration: float) -> None:
+        self._system, self._path, self._elapsed, self._duration = system, path, elapsed, duration
+
+    def _earlier(self, times: Array) -> Array:
+        """Return the previous path's time for each time of the new grid. Past its end, the end serves."""
+        return np.minimum(self._elapsed + times * (self._duration / self._system.grid[-1]), self._path.duration)
+
+    def start(self) -> dict[str, Any]:
+        system, statement = self._system, self._system.statement
+        at_nodes = self._path.at(self._earlier(system.grid))
+        held = at_nodes if statement.is_first_order else self._path.at(self._earlier(system.middles))
+        start = {
+            name: (held if signal.is_control else at_nodes)[name].T * (self._duration / system.grid[-1]) ** signal.order
+            for name, signal in statement.signals.items()
+        }
+        return start | {name: self._duration if name == DURATION else self._path[name] for name in statement.variables}
+
+    def columns(self, values: Any, times: Array) -> Array:
+        """Return a block that has a column for each time, with each replaced by the one that was nearest."""
+        earlier = self._earlier(times) * (self._system.grid[-1] / self._path.duration)
+        nearest = np.searchsorted((times[:-1] + times[1:]) / 2, earlier)
+        return np.reshape(values, (-1, len(times)), order="F")[:, nearest].ravel(order="F")
+
+    def multipliers(self, names: Any, times: Mapping[str, Array]) -> dict[str, Any]:
+        values = {name: self._path.result.multiplier(name) for name in names}
+        return {name: self.columns(value, times[name]) if name in times else value for name, value in values.items()}
