@@ -11,7 +11,8 @@ import scipy.sparse as sp
 from innerconvex.convexify.groups import Group
 from innerconvex.plan.equalities import eliminate
 from innerconvex.plan.forms import Forms
-from innerconvex.plan.newton import Integers, store_newton_system
+from innerconvex.plan.newton import store_newton_system
+from innerconvex.plan.patterns import Integers
 from innerconvex.plan.program import finish
 from innerconvex.plan.tables import Plan, Tables, concatenated, joined, starts
 from innerconvex.plan.tapes import Tapes

@@ -18,7 +18,7 @@ class Forms:
     def __init__(self, graph: Graph, basis: sp.csr_array) -> None:
         self.full: list[Weights] = []
         self.reduced: list[Weights] = []
-        self._graph = graph
+        self.graph = graph
         self._index: dict[Hashable, int] = {}
         bounds, columns, values = basis.indptr.tolist(), basis.indices.tolist(), basis.data.tolist()
         self._basis = [list(zip(columns[a:b], values[a:b], strict=True)) for a, b in itertools.pairwise(bounds)]
@@ -43,7 +43,7 @@ class Forms:
 
     def scaled(self, linear: Weights) -> tuple[int, int]:
         """Return (form, coefficient), such that the two sides of a constraint share their form."""
-        graph = self._graph
+        graph = self.graph
         first = min(linear)
         if len(linear) == 1:
             return self.index({first: graph.one}), linear[first]
@@ -52,7 +52,7 @@ class Forms:
         return self.index(linear), graph.one
 
     def _reduce(self, linear: Weights) -> Weights:
-        graph = self._graph
+        graph = self.graph
         totals: dict[int, float] = {}
         sizes: dict[int, float] = {}
         parametric: Weights = {}

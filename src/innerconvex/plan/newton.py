@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from innerconvex.plan.forms import Forms
 from innerconvex.plan.ordering import elimination_positions, store_factor
+from innerconvex.plan.patterns import Integers, entries, expand
+from innerconvex.plan.product import store_product
 from innerconvex.plan.tables import Tables, concatenated, joined, starts
 from innerconvex.structure.rows import Role, Row
 
-Integers = NDArray[np.int64]
 _LONG_ROW = 40  # entries, past which condensing a row would add a large dense block
-_MOST_LISTED_PRODUCTS = 400_000  # past this, B'WB is formed by two sparse products instead
 
 
 def store_newton_system(
@@ -60,31 +60,17 @@ def store_newton_system(
     tables.indices(matrix_start=upper.indptr, matrix_row=upper.indices, row_position=row_position)
 
     moved = position[basis.indices]
-    owner, partner = _expand(basis, np.repeat(np.arange(basis.shape[0]), np.diff(basis.indptr)))
-    tables.indices(metric_entry=_entries(upper, moved[owner], moved[partner])[partner <= owner])
+    owner, partner = expand(basis, np.repeat(np.arange(basis.shape[0]), np.diff(basis.indptr)))
+    tables.indices(metric_entry=entries(upper, moved[owner], moved[partner])[partner <= owner])
     reduced = _store_reduced_forms(forms, position, tables)
     _store_links(jacobian, reduced, row_position, upper, tables)
-    _store_product(hessian, reduced, upper, tables)
+    store_product(forms.graph, hessian, reduced, upper, tables)
     return position[:free]
 
 
 def _pattern(rows: Sequence[Sequence[int]], width: int) -> sp.csr_array:
     indices = joined(rows)
     return sp.csr_array((np.ones(len(indices)), indices, starts(map(len, rows))), shape=(len(rows), width))
-
-
-def _entries(upper: sp.csc_array, first: Integers, second: Integers) -> Integers:
-    """Return where the entries (first, second) of a symmetric matrix lie in its upper triangle."""
-    size = upper.shape[0]
-    keys = np.repeat(np.arange(size), np.diff(upper.indptr)) * size + upper.indices
-    return np.searchsorted(keys, np.maximum(first, second).astype(np.int64) * size + np.minimum(first, second))
-
-
-def _expand(matrix: sp.csr_array, rows: Integers) -> tuple[Integers, Integers]:
-    """List every entry of the given rows: which of `rows` it belongs to, and its index in the matrix."""
-    lengths = np.diff(matrix.indptr)[rows]
-    owner = np.repeat(np.arange(len(rows)), lengths)
-    return owner, np.arange(len(owner)) + (matrix.indptr[rows] - np.cumsum(lengths) + lengths)[owner]
 
 
 def _store_hessian(
@@ -112,9 +98,9 @@ def _store_hessian(
 
 def _store_reduced_forms(forms: Forms, position: Integers, tables: Tables) -> sp.csr_array:
     place = position.tolist()
-    entries = [sorted((place[column], node) for column, node in form.items()) for form in forms.reduced]
-    reduced = _pattern([[column for column, _ in form] for form in entries], len(position))
-    tables.nodes(reduced_coefficient=[node for form in entries for _, node in form])
+    lines = [sorted((place[column], node) for column, node in form.items()) for form in forms.reduced]
+    reduced = _pattern([[column for column, _ in form] for form in lines], len(position))
+    tables.nodes(reduced_coefficient=[node for form in lines for _, node in form])
     tables.indices(reduced_start=reduced.indptr, reduced_column=reduced.indices)
     return reduced
 
@@ -123,27 +109,11 @@ def _store_links(
     jacobian: sp.csr_array, reduced: sp.csr_array, row_position: Integers, upper: sp.csc_array, tables: Tables
 ) -> None:
     kept = np.flatnonzero(row_position >= 0)
-    row, slope = _expand(jacobian, kept)
-    owner, coefficient = _expand(reduced, jacobian.indices[slope])
+    row, slope = expand(jacobian, kept)
+    owner, coefficient = expand(reduced, jacobian.indices[slope])
     tables.sizes["links"] = len(owner)
     tables.indices(
-        link_entry=_entries(upper, row_position[kept][row][owner], reduced.indices[coefficient]),
+        link_entry=entries(upper, row_position[kept][row][owner], reduced.indices[coefficient]),
         link_jacobian=slope[owner],
         link_reduced=coefficient,
-    )
-
-
-def _store_product(hessian: sp.csr_array, reduced: sp.csr_array, upper: sp.csc_array, tables: Tables) -> None:
-    """Store how to form B'WB: by two sparse products, column by column."""
-    numbered = sp.csr_array((np.arange(reduced.nnz), reduced.indices, reduced.indptr), shape=reduced.shape).tocsc()
-    reach = sp.csc_array(hessian @ reduced)
-    tables.indices(
-        column_start=numbered.indptr,
-        column_form=numbered.indices,
-        column_entry=numbered.data,
-        neighbour_start=hessian.indptr,
-        neighbour_form=hessian.indices,
-        neighbour_entry=hessian.data - 1,
-        reach_start=reach.indptr,
-        reach_form=reach.indices,
     )

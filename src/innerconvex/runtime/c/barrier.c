@@ -59,11 +59,11 @@ static ic_lengths find_step(ic_work *work, double gap) {
 /* Takes the step. A direction that has to be cut far short is dominated by flat directions of the
  * model, so it is found again with the damping that would have shortened it as much. */
 static ic_lengths take_step(ic_work *work, double gap) {
-    const double room = IC_LONGEST_STEP + ic_scaled_length(work, work->step);
+    const double room = IC_LONGEST_STEP + ic_scaled_length(work, work->form_step);
     for (int tries = 0;; tries++) {
         const ic_lengths wanted = find_step(work, gap);
         if (!isfinite(work->decrement)) return (ic_lengths){0, 0};
-        const double length = damp(work, ic_min(wanted.primal, room / (ic_scaled_length(work, work->direction) + 1e-100)), gap);
+        const double length = damp(work, ic_min(wanted.primal, room / (ic_scaled_length(work, work->form_direction) + 1e-100)), gap);
         if (length == wanted.primal) return work->damping *= T(8, 0.1), wanted;
         if (length > T(9, 0.2) * wanted.primal || length == 0 || tries == 3) return (ic_lengths){length, ic_min(length, wanted.dual)};
         const double added = T(6, 0.5) * work->decrement * wanted.primal / (length * ic_scaled_square(work, work->direction));
@@ -79,7 +79,6 @@ IC_LINKAGE double ic_barrier_step(ic_work *work) {
     const double gap = ic_gap(work);
     work->output->newton_steps++;
     ic_tick(work, NULL);
-    ic_lagrangian_gradient(work);
     ic_model_curvature(work);
     ic_assemble(work, 1);
     ic_shift_matrix(work, is_linear ? 1 : work->anchor + work->damping + 1e-12 * (ic_slope(work, work->plan->rows) + gap) + 1e-100);

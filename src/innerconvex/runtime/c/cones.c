@@ -134,12 +134,12 @@ static void second_order_term(const ic_group *g, double *term, double *scratch) 
     boost(g, term, term, -1, line);
 }
 
-/* Sets `offset`, such that dz = offset - W^-2 G step aims at s o z = target, and adds G' offset to
- * form_scratch. `correction` weighs the second-order term of the directions found last. */
+/* Sets `offset`, such that dz = offset - W^-2 G step aims at s o z = target, and adds
+ * G' (z + offset) to form_scratch. `correction` weighs the second-order term of the directions found last. */
 IC_LINKAGE void ic_aim_cones(ic_work *work, const ic_group *g, double target, double correction) {
     const int lanes = g->lanes, size = (g->outputs + 1) * lanes;
     double *vector = work->lane_scratch, *line = vector + size, *offset = g->offset;
-    IC_EACH_LANE(l, size) offset[l] = -g->z[l];
+    ic_clear(offset, size);
     if (target > 0) {
         determinant(g, line, g->s);
         IC_EACH_LANE(l, lanes) line[l] = target / line[l], offset[l] += line[l] * g->s[l];
@@ -152,6 +152,7 @@ IC_LINKAGE void ic_aim_cones(ic_work *work, const ic_group *g, double target, do
     IC_EACH_LANE(l, size) vector[l] = g->argument[l] - g->s[l];
     subtract_stiff(g, offset, offset, vector, line);
     ic_cones_to_forms(work, g, 1, offset);
+    ic_add_scaled(offset, -1, g->z, size);
 }
 
 /* One over the longest step from `point` that stays in every cone, and at least `least`. */

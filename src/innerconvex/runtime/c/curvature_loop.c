@@ -59,7 +59,6 @@ static void estimate_multipliers(ic_work *work) {
     const ic_plan *p = work->plan;
     const double cost_scale = work->row_scale[p->rows];
     for (int i = 0; i < p->rows; i++) work->row[i] = work->allowance[i] - work->slack[i];
-    ic_lagrangian_gradient(work);
     ic_clear(work->hessian, p->hessian_entries);
     ic_assemble(work, 0);
     ic_shift_matrix(work, cost_scale);

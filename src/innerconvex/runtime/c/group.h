@@ -48,6 +48,7 @@ typedef struct {
     size_t end;                      /* where the next group's lines begin */
 } ic_group;
 
-#define IC_EACH_GROUP(g, work) for (ic_group g = ic_first_group(work); g.count; ic_next_group(work, &g))
+#define IC_EACH_GROUP(g, work) \
+    for (ic_group g, *g##_at = ic_first_group(work, &g); g.count; ic_next_group(work, g##_at))
 
 #endif

@@ -56,12 +56,12 @@ static void form_right_side(ic_work *work, double target, double correction) {
         IC_EACH_SLACK(i) aim[i] -= target / work->slack_dual[i];
         IC_EACH_OVERRUN(i) aim[i] += target / work->overrun_dual[i];
     }
-    IC_EACH(i, 0, p->rows) weighted[i] = work->row_weight[i] * aim[i];
-    weighted[p->rows] = 0;
+    IC_EACH(i, 0, p->rows) weighted[i] = work->row_weight[i] * aim[i] - work->multiplier[i];
+    weighted[p->rows] = -work->multiplier[p->rows];
     ic_from_rows(p, work->jacobian, weighted, work->form_scratch);
     IC_EACH_CONE_GROUP(g) ic_aim_cones(work, &g, target, correction);
     ic_from_forms(work, work->form_scratch, work->direction);
-    ic_add_scaled(work->direction, -1, work->gradient, p->order);
+    if (work->anchor > 0) ic_add_symmetric(p, -work->anchor, work->metric, work->step, work->direction);
     for (int i = 0; p->kept && i < p->rows; i++)
         if (p->row_position[i] >= 0) work->direction[p->row_position[i]] = aim[i];
 }

@@ -107,7 +107,7 @@ static ic_lengths aim(ic_work *work) {
     const ic_lengths longest = ic_find_direction(work, work->barrier, 0);
     ic_tick(work, &work->output->linear_algebra_time);
     const double fraction = p->cones ? 0.99 : ic_max(0.99, ic_min(1 - work->barrier / work->row_scale[p->rows], 0.99999));
-    const double room = T(52, 1e3) / (ic_scaled_length(work, work->direction) + 1e-100);
+    const double room = T(52, 1e3) / (ic_scaled_length(work, work->form_direction) + 1e-100);
     return (ic_lengths){ic_min(ic_min(1, room), fraction * longest.primal), ic_min(1, fraction * longest.dual)};
 }
 
@@ -148,7 +148,7 @@ static int correct(ic_work *work, const criteria *c, standing trial, ic_lengths 
 IC_LINKAGE double ic_line_search(ic_work *work, ic_filter *filter) {
     const ic_plan *p = work->plan;
     ic_lengths lengths = aim(work);
-    const double decrement = work->decrement, size = ic_scaled_length(work, work->direction);
+    const double decrement = work->decrement, size = ic_scaled_length(work, work->form_direction);
     if (!isfinite(decrement)) return 0;
     work->unblocked = lengths.primal;
     const criteria c = {filter, measure(work, 0), objective_slope(work), work->row_scale[p->rows]};

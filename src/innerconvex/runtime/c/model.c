@@ -132,7 +132,6 @@ IC_LINKAGE void ic_gradient_in_forms(ic_work *work) {
 IC_LINKAGE void ic_lagrangian_gradient(ic_work *work) {
     ic_gradient_in_forms(work);
     ic_from_forms(work, work->form_scratch, work->gradient);
-    if (work->anchor > 0) ic_add_symmetric(work->plan, work->anchor, work->metric, work->step, work->gradient);
 }
 
 /* These two set W to the Hessian of the Lagrangian, of the model or of the problem itself. */

@@ -30,7 +30,8 @@ typedef IC_INDEX ic_index;
     X(nonlinear_end)  /* then nonlinear equalities */                                            \
     X(rows)           /* then the linear equalities that were not eliminated */                  \
     X(is_convex)      /* proven so, which makes a local optimum global */                        \
-    X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries) X(order) X(kept) X(links)
+    X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries) X(order) X(kept) X(links) \
+    X(is_listed) X(product_runs)
 
 #define IC_PLAN_INDICES(X)                                                                       \
     /* The program. Instruction k fills the k-th computed slot from slots left[k], right[k]. */  \
@@ -60,7 +61,9 @@ typedef IC_INDEX ic_index;
     /* The Newton matrix: its upper triangle by columns, and the kept rows' J B. */              \
     X(matrix_start) X(matrix_row) X(link_entry) X(link_jacobian) X(link_reduced)                 \
     X(metric_entry)  /* its entries for the outer product of each row of Z */                    \
-    /* For B'WB: B by columns, W by rows, and the pattern of W B by columns. */                  \
+    /* B'WB as a list: runs of `count` entries, each a sum of `length` slots times entries of W. */ \
+    X(product_length) X(product_count) X(product_target) X(product_source) X(product_coefficient) \
+    /* Or else, B by columns, W by rows, and the pattern of W B by columns. */                  \
     X(column_start) X(column_form) X(column_entry)                                               \
     X(neighbour_start) X(neighbour_form) X(neighbour_entry) X(reach_start) X(reach_form)         \
     /* The factor L by columns, and by rows with each entry's index in the former. */            \

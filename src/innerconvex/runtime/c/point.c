@@ -12,8 +12,12 @@ static void judge(ic_work *work) {
     const ic_plan *p = work->plan;
     const int sources = p->variables + p->constraints;
     ic_verdict verdict = {work->values[p->source_value[sources]], 0, 0, -1};
+    const ic_index *slot = p->source_value, *lower = p->lower, *upper = p->upper;
+    const double *values = work->values;
     int within_bounds = 1;
     for (int source = 0; source < sources; source++) {
+        const double value = values[slot[source]];
+        if (value - values[upper[source]] <= verdict.violation && values[lower[source]] - value <= verdict.violation) continue;
         const double violation = ic_source_violation(work, source);
         if (violation > verdict.violation) {
             verdict.violation = violation, verdict.worst = source;

@@ -94,23 +94,19 @@ IC_LINKAGE void ic_scale_rows(ic_work *work) {
     }
 }
 
-/* Leaves the move of each unknown, in typical sizes, in unknown_scratch. */
-static double *scaled_move(const ic_work *work, const double *step) {
-    double *move = work->unknown_scratch;
-    ic_to_unknowns(work->plan, step, move);
-    IC_EACH(j, 0, work->plan->unknowns) move[j] = fabs(move[j]) / work->unknown_scale[j];
-    return move;
-}
-
 /* The squared length of a step, in typical sizes. */
 IC_LINKAGE double ic_scaled_square(const ic_work *work, const double *step) {
-    const double *move = scaled_move(work, step);
+    double *move = work->unknown_scratch;
+    ic_to_unknowns(work->plan, step, move);
+    IC_EACH(j, 0, work->plan->unknowns) move[j] /= work->unknown_scale[j];
     return ic_dot(move, move, work->plan->unknowns);
 }
 
-/* The largest move of an unknown, in typical sizes. */
-IC_LINKAGE double ic_scaled_length(const ic_work *work, const double *step) {
-    return ic_largest(scaled_move(work, step), work->plan->unknowns, 0);
+/* The largest move of a form, in typical sizes. */
+IC_LINKAGE double ic_scaled_length(const ic_work *work, const double *forms) {
+    double *move = work->form_scratch;
+    IC_EACH(f, 0, work->plan->forms) move[f] = fabs(forms[f]) / work->form_scale[f];
+    return ic_largest(move, work->plan->forms, 0);
 }
 
 /* How far a free coordinate goes for a move of one typical size. */

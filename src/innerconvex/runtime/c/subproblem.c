@@ -99,7 +99,7 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
         const int obeys = step_obeys_model(work);
         const int is_solved = made.error <= optimal && obeys && work->decrement <= 10 * accuracy;
         const int is_last = is_solved || steps >= IC_MOST_MODEL_STEPS || length < 1e-10 ||
-                            ic_scaled_length(work, work->step) > IC_FAR;
+                            ic_scaled_length(work, work->form_step) > IC_FAR;
         if (!is_fast && !is_last) continue;
 
         /* The guarantee rests on this check of the user's own functions. */

@@ -85,7 +85,7 @@ static inline double ic_row_unit(const ic_work *work, int row) {
 
 /* workspace.c */
 IC_LINKAGE size_t ic_lay_out(ic_work *work, double *memory);
-IC_LINKAGE ic_group ic_first_group(const ic_work *work);
+IC_LINKAGE ic_group *ic_first_group(const ic_work *work, ic_group *group);
 IC_LINKAGE void ic_next_group(const ic_work *work, ic_group *group);
 IC_LINKAGE void ic_gather(const ic_group *group, double *lines, const double *source, const ic_index *index, int count);
 IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index *index, const double *lines, int count);
@@ -139,7 +139,7 @@ IC_LINKAGE void ic_scale_unknowns(ic_work *work);
 IC_LINKAGE void ic_follow_growth(ic_work *work);
 IC_LINKAGE void ic_scale_rows(ic_work *work);
 IC_LINKAGE double ic_slope(const ic_work *work, int row);
-IC_LINKAGE double ic_scaled_length(const ic_work *work, const double *step);
+IC_LINKAGE double ic_scaled_length(const ic_work *work, const double *forms);
 IC_LINKAGE double ic_scaled_square(const ic_work *work, const double *step);
 IC_LINKAGE double ic_coordinate_scale(const ic_work *work, int position);
 IC_LINKAGE double ic_dual_error(const ic_work *work);

@@ -35,21 +35,20 @@ static void load_group(const ic_work *work, ic_group *g) {
     g->base = take(&c, output_lines), g->gradient = take(&c, g->outputs * input_lines);
     g->extra = take(&c, g->extras * line), g->hessian = take(&c, ic_triangle(g->inputs) * line);
     g->step = take(&c, g->width * line), g->excess = take(&c, output_lines), g->weight = take(&c, output_lines);
-    if (g->kind == IC_CONE) {
-        const int cone = output_lines + line;
-        g->argument = take(&c, cone), g->s = take(&c, cone), g->z = take(&c, cone), g->ds = take(&c, cone);
-        g->dz = take(&c, cone), g->saved = take(&c, cone), g->w = take(&c, cone), g->offset = take(&c, cone);
-        g->head_slope = take(&c, input_lines), g->stiffness = take(&c, line), g->head = take(&c, line);
-    }
+    const int is_cone = g->kind == IC_CONE, cone = is_cone * (output_lines + line);
+    g->argument = take(&c, cone), g->s = take(&c, cone), g->z = take(&c, cone), g->ds = take(&c, cone);
+    g->dz = take(&c, cone), g->saved = take(&c, cone), g->w = take(&c, cone), g->offset = take(&c, cone);
+    g->head_slope = take(&c, is_cone * input_lines);
+    g->stiffness = take(&c, is_cone * line), g->head = take(&c, is_cone * line);
     g->end = c.used;
 }
 
-IC_LINKAGE ic_group ic_first_group(const ic_work *work) {
+IC_LINKAGE ic_group *ic_first_group(const ic_work *work, ic_group *g) {
     const ic_plan *plan = work->plan;
-    ic_group g = {0};
-    g.value = plan->group_value, g.form = plan->group_form, g.entry = plan->group_hessian;
-    g.row = plan->group_row, g.jacobian = plan->group_jacobian;
-    load_group(work, &g);
+    g->number = 0, g->end = 0;
+    g->value = plan->group_value, g->form = plan->group_form, g->entry = plan->group_hessian;
+    g->row = plan->group_row, g->jacobian = plan->group_jacobian;
+    load_group(work, g);
     return g;
 }
 

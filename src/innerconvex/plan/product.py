@@ -1,0 +1,76 @@
+"""How the runtime forms B'WB: from a list of every product, or by two sparse products if that is too long."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from innerconvex.plan.patterns import entries, expand
+from innerconvex.plan.tables import Tables
+from innerconvex.structure.graph import Graph
+
+# The list is three times faster, but for dense forms it would grow with the cube of their number.
+_MOST_PRODUCTS_PER_ENTRY = 12
+_ALWAYS_LISTED = 20_000
+
+
+def store_product(
+    graph: Graph, hessian: sp.csr_array, reduced: sp.csr_array, upper: sp.csc_array, tables: Tables
+) -> None:
+    """`hessian` holds the number of each entry of W, plus one."""
+    lengths = np.diff(reduced.indptr).astype(np.int64)
+    pairs = hessian.tocoo()
+    products = int(lengths[pairs.row] @ lengths[pairs.col]) // 2
+    is_listed = products <= max(_ALWAYS_LISTED, _MOST_PRODUCTS_PER_ENTRY * max(upper.nnz, reduced.nnz))
+    no_hessian, no_forms = sp.csr_array((0, 0)), sp.csr_array((0, 0))
+    _store_list(graph, hessian if is_listed else no_hessian, reduced, upper, tables)
+    _store_columns(*((no_hessian, no_forms) if is_listed else (hessian, reduced)), tables)
+    tables.sizes["is_listed"] = int(is_listed)
+
+
+def _store_list(
+    graph: Graph, hessian: sp.csr_array, reduced: sp.csr_array, upper: sp.csc_array, tables: Tables
+) -> None:
+    pairs = hessian.tocoo()
+    pair, left = expand(reduced, pairs.row)
+    owner, right = expand(reduced, pairs.col[pair])
+    pair, left = pair[owner], left[owner]
+    above = reduced.indices[left] <= reduced.indices[right]
+    pair, left, right = pair[above], left[above], right[above]
+    target = entries(upper, reduced.indices[left], reduced.indices[right])
+
+    nodes = tables.arrays["reduced_coefficient"].astype(np.int64)
+    base = len(graph.kind)
+    factors, which = np.unique(
+        np.minimum(nodes[left], nodes[right]) * base + np.maximum(nodes[left], nodes[right]), return_inverse=True
+    )
+    coefficients = np.array([graph.times(*divmod(key, base)) for key in factors.tolist()], dtype=np.int64)[which]
+
+    # Entries with equally many products come in runs, whose loops the processor can predict.
+    counts = np.bincount(target, minlength=upper.nnz)
+    order = np.lexsort((target, counts[target]))
+    filled = np.flatnonzero(counts)
+    run_lengths, run_sizes = np.unique(counts[filled], return_counts=True)
+    tables.sizes["product_runs"] = len(run_lengths)
+    tables.indices(
+        product_length=run_lengths,
+        product_count=run_sizes,
+        product_target=filled[np.argsort(counts[filled], kind="stable")],
+        product_source=pairs.data[pair][order] - 1,
+    )
+    tables.nodes(product_coefficient=coefficients[order])
+
+
+def _store_columns(hessian: sp.csr_array, reduced: sp.csr_array, tables: Tables) -> None:
+    numbered = sp.csr_array((np.arange(reduced.nnz), reduced.indices, reduced.indptr), shape=reduced.shape).tocsc()
+    reach = sp.csc_array(hessian @ reduced)
+    tables.indices(
+        column_start=numbered.indptr,
+        column_form=numbered.indices,
+        column_entry=numbered.data,
+        neighbour_start=hessian.indptr,
+        neighbour_form=hessian.indices,
+        neighbour_entry=hessian.data - 1,
+        reach_start=reach.indptr,
+        reach_form=reach.indices,
+    )
