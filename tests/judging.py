@@ -1,0 +1,71 @@
+"""Judges results by CasADi's own evaluation of the model, and by IPOPT."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import casadi as ca
+import numpy as np
+
+import innerconvex as ic
+
+FEASIBILITY = 1e-8
+
+
+@dataclass
+class Model:
+    x: ca.SX
+    f: ca.SX
+    g: list = field(default_factory=list)
+    lbx: object = -np.inf
+    ubx: object = np.inf
+    lbg: object = -np.inf
+    ubg: object = np.inf
+
+    @property
+    def nlp(self):
+        return {"x": self.x, "f": self.f, "g": ca.vertcat(ca.SX(0, 1), *self.g)}
+
+    @property
+    def bounds(self):
+        return {"lbx": self.lbx, "ubx": self.ubx, "lbg": self.lbg, "ubg": self.ubg}
+
+    def problem(self):
+        return ic.Problem.from_nlp(self.nlp, **self.bounds)
+
+    def solve(self, start, **options):
+        return ic.Solver(self.problem(), **options).solve(start, time_limit=60)
+
+    def ipopt(self, start):
+        settings = {"print_level": 0, "sb": "yes", "tol": 1e-10, "bound_relax_factor": 0}
+        solver = ca.nlpsol("ipopt", "ipopt", self.nlp, {"print_time": False, "ipopt": settings})
+        answer = solver(x0=start, **self.bounds)
+        assert solver.stats()["success"]
+        return {name: value.full().ravel() for name, value in answer.items()}
+
+    def judge(self, points):
+        """Return the cost of each point, and whether it is admissible."""
+        evaluate = ca.Function("judge", [self.x], [self.f, self.nlp["g"]])
+        verdicts = []
+        for x in points:
+            f, g = (value.full().ravel() for value in evaluate(x))
+            holds = np.isfinite(np.r_[f, g]).all() and np.all((x >= self.lbx) & (x <= self.ubx))
+            holds = holds and np.all((np.asarray(self.lbg) - g <= FEASIBILITY) & (g - self.ubg <= FEASIBILITY))
+            verdicts.append((f[0], bool(holds)))
+        return verdicts
+
+    def assert_truthful(self, result):
+        records = [*result.history, result]
+        for record, (cost, admissible) in zip(records, self.judge(record.x for record in records), strict=True):
+            assert record.admissible == admissible
+            np.testing.assert_allclose(record.cost, cost, rtol=1e-12, atol=1e-300)
+        assert len(result.history) == result.iterations + 1
+        assert result.admissible or result.status != "converged"
+        if result.admissible:
+            assert result.cost == min(iterate.cost for iterate in result.history if iterate.admissible)
+
+    def assert_promise(self, result):
+        self.assert_truthful(result)
+        for earlier, later in pairwise(result.history):
+            if earlier.admissible:
+                assert later.admissible
+                assert later.cost <= earlier.cost
