@@ -23,7 +23,7 @@ def planted(rng, size, density):
         slope[[i, j, m]] = rng.normal(size=3)
         bend = [d[i] * d[j], -(d[i] ** 2), ca.cos(d[i] + d[m]) - 1, ca.sin(d[j]) ** 2][k % 4]
         is_active = k % 3 > 0
-        rows.append(ca.dot(slope, d) + bend / 2 - (0 if is_active else rng.uniform(0.5, 2)))
+        rows.append(ca.dot(slope, d) + bend / 8 - (0 if is_active else rng.uniform(0.5, 2)))
         pull = pull + is_active * rng.uniform(0.1, 0.5) * slope
     cost = 1 + 2 * ca.sumsqr(d) + ca.sum1(d**4) - ca.dot(pull, d)
     lower = np.r_[matrix @ optimum, np.full(len(rows), -np.inf)]
