@@ -15,8 +15,8 @@ from innerconvex.structure.graph import AFFINE, NONLINEAR
 from innerconvex.structure.rows import Role, Row, SmoothProblem
 from innerconvex.structure.signs import Curvature
 
-FEW_UNKNOWNS = 8  # terms within this many unknowns merge: a clipped sum is tighter than clipped terms
-MOST_MERGED_TERMS = 64  # past this, one shared tape for all the terms is worth more than tightness
+FEW_UNKNOWNS = 12  # terms within this many unknowns merge: a clipped sum is tighter than clipped terms
+MOST_MERGED_TERMS = 200  # past this, one shared tape for all the terms is worth more than tightness
 DEEP = 4  # nested nonlinear operations, from which sharing work between rows pays
 VERY_DEEP = 12  # from which it pays even at the price of a looser bound, as in single shooting
 

@@ -97,6 +97,8 @@ IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work, int budget) {
     ic_filter filter = {{0}, {0}, 0, 0};
     double shift = 0, last_shift = 0, decrement = INFINITY;
     int filter_resets = 0, jams = 0, at_this_barrier = 0;
+    /* Where the admissible set is unbounded, a wide barrier drives the point away. */
+    const double widest = T(78, 0.3) * ic_max(fabs(work->at_centre.cost), work->row_scale[p->rows]);
     double lowest = INFINITY, window_cost = work->at_centre.cost;
     for (int steps = 0, idle = 0, unrecorded = 0; idle < IC_MOST_IDLE_STEPS && steps < budget; steps++, idle++) {
         const errors e = errors_of(work);
@@ -117,8 +119,9 @@ IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work, int budget) {
         const double dual = shift == 0 && decrement <= T(65, 1) * work->barrier ? 0 : e.dual;
         while (work->barrier > least && ic_max(ic_max(dual, e.primal), e.centrality - work->barrier) <= reach * work->barrier) {
             const double relative = sqrt(work->barrier * pairs / ic_max(size, scale));
-            work->barrier = ic_max(least, work->barrier * ic_max(T(67, 0.02), ic_min(T(66, 0.2), relative)));
+            work->barrier = ic_max(least, work->barrier * ic_max(T(67, 0.1), ic_min(T(66, 0.2), relative)));
             filter.entries = at_this_barrier = 0, window_cost = cost;
+            if (T(93, 0)) break;
         }
 
         /* Step. */
@@ -153,7 +156,7 @@ IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work, int budget) {
             is_crawling = pairs && window_cost - work->at_centre.cost > T(56, 10) * work->barrier * pairs;
             at_this_barrier = 0, window_cost = work->at_centre.cost;
         }
-        if (is_jammed || is_crawling) {
+        if ((is_jammed || is_crawling) && work->barrier * pairs * T(58, 10) <= widest) {
             work->barrier *= T(58, 10), jams = filter.entries = 0;
             if (!begin(work)) return IC_FAILED;
         }

@@ -106,7 +106,7 @@ static ic_lengths aim(ic_work *work) {
     ic_tick(work, NULL);
     const ic_lengths longest = ic_find_direction(work, work->barrier, 0);
     ic_tick(work, &work->output->linear_algebra_time);
-    const double fraction = p->cones ? 0.99 : ic_max(0.99, ic_min(1 - work->barrier / work->row_scale[p->rows], 0.99999));
+    const double fraction = p->cones ? T(92, 0.95) : ic_max(0.99, ic_min(1 - work->barrier / work->row_scale[p->rows], 0.99999));
     const double room = T(52, 1e3) / (ic_scaled_length(work, work->form_direction) + 1e-100);
     return (ic_lengths){ic_min(ic_min(1, room), fraction * longest.primal), ic_min(1, fraction * longest.dual)};
 }
@@ -167,6 +167,7 @@ IC_LINKAGE double ic_line_search(ic_work *work, ic_filter *filter) {
         filter->residual[k] = (1 - 1e-5) * c.start.residual;
         filter->objective[k] = c.start.objective - 1e-8 * c.cost_scale * c.start.residual;
     }
+    if (p->cones && T(91, 0)) lengths.dual = ic_min(lengths.dual, lengths.primal);
     ic_advance(work, lengths.primal, lengths.dual);
     for (int i = 0; i < p->inequality_end; i++) {
         const double central = work->barrier / work->trial_slack[i];

@@ -41,7 +41,10 @@ static int set_out(ic_work *work, int is_warm) {
     return 1;
 }
 
+/* Likewise from a given point, forgetting any sizes that a stray excursion left behind. */
 static int set_out_from(ic_work *work, const double *point, double push) {
+    ic_evaluate_at(work, work->origin);
+    ic_scale_unknowns(work);
     ic_evaluate_at(work, point);
     ic_enter(work, push);
     return set_out(work, 0);
@@ -91,8 +94,6 @@ static ic_outcome seek_second_opinion(ic_work *work) {
     const double cost = work->at_best.cost;
     const int steps = work->output->newton_steps;
     ic_save_multipliers(work);
-    ic_evaluate_at(work, work->origin);
-    ic_scale_unknowns(work);
     const ic_outcome outcome = set_out_from(work, work->origin, IC_PUSH) ? ic_curvature_loop(work, 100 + T(76, 3) * steps) : IC_FAILED;
     if (work->at_best.cost < cost - ic_accuracy(work, cost)) return outcome == IC_SOLVED ? outcome : IC_FAILED;
     if (work->status != IC_INTERRUPTED) work->stopped = 0;

@@ -15,7 +15,7 @@ static void set_allowances(ic_work *work, int keep_centre_inside) {
 }
 
 /* The multiplier of a cone's head balances the pull of the rows on its auxiliary. */
-static void balance_cones(ic_work *work) {
+static void balance_cones(ic_work *work, int only_raise) {
     const ic_plan *p = work->plan;
     if (!p->cones) return;
     ic_from_rows(p, work->jacobian, work->multiplier, work->form_scratch);
@@ -25,7 +25,7 @@ static void balance_cones(ic_work *work) {
         for (int l = 0; l < g.lanes; l++) {
             const int head = g.form[g.inputs * g.count + (l < g.count ? l : g.count - 1)];
             const double pull = work->gradient[p->reduced_column[p->reduced_start[head]]];
-            g.z[l] = ic_max(pull, work->barrier / work->form_scale[head]);
+            g.z[l] = ic_max(pull, only_raise ? g.z[l] : work->barrier / work->form_scale[head]);
         }
     }
 }
@@ -39,7 +39,7 @@ IC_LINKAGE void ic_cold_multipliers(ic_work *work) {
         const double margin = -work->row_base[i];
         work->multiplier[i] = work->barrier / ic_max(margin, T(11, 0.1) * work->row_scale[i]);
     }
-    balance_cones(work);
+    balance_cones(work, 0);
 }
 
 IC_LINKAGE void ic_warm_multipliers(ic_work *work) {
@@ -55,7 +55,7 @@ IC_LINKAGE void ic_warm_multipliers(ic_work *work) {
     }
     const double gap = ic_max(T(13, 0.3) * ic_accuracy(work, work->at_centre.cost), T(14, 0.3) * mismatch);
     work->barrier = ic_max(gap, 1e-7 * work->row_scale[p->rows]) / (pairs ? pairs : 1);
-    balance_cones(work);
+    balance_cones(work, 0);
 }
 
 static void recentre_elastic_row(ic_work *work, int i) {
@@ -83,10 +83,12 @@ IC_LINKAGE void ic_recentre(ic_work *work, int keep_centre_inside) {
         const double centred = ic_min(mu / (work->multiplier[i] + 1e-150), T(15, 0.1) * work->row_scale[i]);
         work->slack[i] = ic_max(work->allowance[i] - work->row[i], centred);
         const double central = mu / work->slack[i];
-        work->multiplier[i] = work->slack_dual[i] = ic_min(ic_max(work->multiplier[i], T(16, 0.1) * central), T(17, 10) * central);
+        work->multiplier[i] = work->slack_dual[i] = ic_min(ic_max(work->multiplier[i], T(19, 1) * central), T(17, 10) * central);
     }
     for (int i = hard_end; i < work->slack_end; i++) recentre_elastic_row(work, i);
-    if (work->mode != IC_LINEAR_ROWS) IC_EACH_GROUP(g, work) if (g.kind == IC_CONE) ic_centre_cones(work, &g);
+    if (work->mode == IC_LINEAR_ROWS) return;
+    if (T(18, 1)) balance_cones(work, 1);
+    IC_EACH_GROUP(g, work) if (g.kind == IC_CONE) ic_centre_cones(work, &g);
 }
 
 IC_LINKAGE void ic_save_multipliers(ic_work *work) {
