@@ -1,0 +1,1 @@
+"""Adapters for models written for other tools: CasADi, SciPy and AMPL."""
