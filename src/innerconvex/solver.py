@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any, Literal
@@ -12,6 +13,10 @@ import numpy as np
 from innerconvex.compilation import compile_nlp
 from innerconvex.convexify import approximation_of
 from innerconvex.convexify.base import Approximation
+from innerconvex.export.folder import write_folder
+from innerconvex.export.identifiers import require_prefix
+from innerconvex.export.project import Built, project_files
+from innerconvex.export.sample import record_sample
 from innerconvex.model.names import Array
 from innerconvex.model.stored import VERSION, require_known_version
 from innerconvex.options import TRUST_LOOP, runtime_options
@@ -134,6 +139,32 @@ class Solver:
     def explain(self) -> str:
         """Return how each term was convexified, whether its bound is proven, and what is promised."""
         return self._explanation
+
+    def export(
+        self, folder: str | os.PathLike[str], *, prefix: str = "solver", parameters: Any = None, x0: Any = None
+    ) -> Result:
+        """Write this solver as a C project that needs only C99 and libm, and return its sample's answer.
+
+        The project's `main.c` solves one sample, and compares it with that answer.
+
+        Args:
+            folder: Where to write. Only unchanged files of an earlier export are replaced. If any
+                other file is in the way, `FileExistsError` is raised and nothing is written.
+            prefix: Begins every C symbol, and names the header.
+            parameters: The sample's, as for `solve`. Those with no value and no default are made up.
+            x0: The sample's start, as for `solve`. By default it is the problem's own guess.
+        """
+
+        def solve_sample(choice: Any) -> tuple[Array | None, Result]:
+            values = self._pack_parameters(choice)
+            start = None if x0 is None else self._pack_start(x0.x if isinstance(x0, Result) else x0, values)
+            return start, self.solve(start, values, verbose=False)
+
+        require_prefix(prefix)
+        sample = record_sample(self._nlp, parameters, solve_sample)
+        built = Built(self._nlp, self._plan, self._runtime_options, self._workspace_size)
+        write_folder(folder, project_files(built, prefix, sample))
+        return sample.answer
 
     def _pack_parameters(self, parameters: Any) -> Array:
         layout = self._nlp.names.parameters
