@@ -21,8 +21,7 @@ from innerconvex.structure.sums import Sums, summands
 
 LONGEST_CONE = 24  # a longer norm becomes a tree of cones, whose Newton matrix is sparse
 LARGEST_INNER_SUM = 16  # in unknowns; a wider sum would make the function around it dense
-# Under a saturating function such as tanh, nothing would stop t from drifting off to infinity.
-_UNBOUNDED = {ca.OP_MUL, ca.OP_DIV, ca.OP_EXP, ca.OP_EXPM1, ca.OP_LOG, ca.OP_LOG1P, ca.OP_COSH}
+_KINKED = {ca.OP_SQRT, ca.OP_HYPOT, ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN, ca.OP_IF_ELSE_ZERO}
 
 # Rewriting rules yield (node, influence) to have an operand rewritten, in place of recursion.
 Rewrite = Generator[tuple[int, int], int, int]
@@ -67,7 +66,7 @@ class Lifter:
         self._stand_ins: dict[tuple[int, int], int] = {}
         self._source = -1
         self._long_forms = self._find_long_forms()
-        self._worth_visiting = self._find_candidates()
+        self._holds_candidate: list[bool] = []
 
     def _find_long_forms(self) -> set[int]:
         graph = self._graph
@@ -82,20 +81,20 @@ class Lifter:
         # With many of them the Newton matrix is dense either way.
         return forms if len(forms) <= max(WIDE, len(graph.unknowns)) // 10 else set()
 
-    def _find_candidates(self) -> set[int]:
-        graph = self._graph
-        kinked = (ca.OP_SQRT, ca.OP_HYPOT, ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN, ca.OP_IF_ELSE_ZERO)
-        found: set[int] = set()
-        for node, kind in enumerate(graph.kind):
-            if kind == NONLINEAR and (
-                graph.operation[node] in kinked
-                or graph.left[node] in found
-                or graph.right[node] in found
-                or graph.is_wider(node, LARGEST_INNER_SUM)
-                or self._signs.exponent(node) == 0.5
-            ):
-                found.add(node)
-        return found
+    def _may_change(self, node: int) -> bool:
+        """Return whether the node holds a kink or a wide sum. Rewriting adds nodes, so this catches up."""
+        graph, known = self._graph, self._holds_candidate
+        for new in range(len(known), node + 1):
+            known.append(
+                graph.kind[new] == NONLINEAR
+                and (
+                    graph.operation[new] in _KINKED
+                    or any(known[operand] for operand in graph.operands(new))
+                    or graph.is_wider(new, LARGEST_INNER_SUM)
+                    or self._signs.exponent(new) == 0.5
+                )
+            )
+        return known[node]
 
     def lift(self, root: int, influence: int, source: int) -> int:
         """Return a node that is >= root for influence 1, <= root for -1, and equal for 0."""
@@ -117,7 +116,7 @@ class Lifter:
 
     def _rewrite(self, node: int, influence: int) -> Rewrite:
         graph = self._graph
-        if node not in self._worth_visiting or node in self._whole:
+        if not self._may_change(node) or node in self._whole:
             return node
         if (node, influence) in self._stand_ins:
             return self._stand_ins[node, influence]
@@ -129,9 +128,7 @@ class Lifter:
             return node
         if (parts := summands(graph, node, graph.one)) is not None:
             return (yield from self._lift_sum(node, influence, parts))
-        slopes: dict[int, int] = {}
-        if graph.operation[node] in _UNBOUNDED or (self._signs.exponent(node) or 0) > 0:
-            slopes = {graph.left[node]: 1} if self._kinks.norm(node) else dict(self._signs.outer_function(node)[1])
+        slopes = {graph.left[node]: 1} if self._kinks.norm(node) else dict(self._signs.outer_function(node)[1])
         if influence > 0 and (self._signs.exponent(node) or 0) in (2, 4) and self._is_huge_sum(graph.left[node]):
             # An even power rises with the absolute value, which two rows can bound.
             base = graph.left[node]
@@ -196,7 +193,7 @@ class Lifter:
         graph = self._graph
         pairs = []  # (entry as written, entry lifted)
         for entry in entries:
-            influence = self._signs.sign(entry) if entry in self._worth_visiting else 0
+            influence = self._signs.sign(entry) if self._may_change(entry) else 0
             pairs.append((entry, (yield from self._lift_argument(entry, influence))))
         while len(pairs) > LONGEST_CONE:
             chunks = [pairs[start : start + LONGEST_CONE] for start in range(0, len(pairs), LONGEST_CONE)]

@@ -121,12 +121,14 @@ class Signs:
             return Curvature.CONVEX, [(left, 1)]
         if operation in (ca.OP_LOG, ca.OP_LOG1P):
             return Curvature.CONCAVE, [(left, 1)]
+        if operation in _KEEP_SIGN:  # all of which rise
+            return Curvature.UNKNOWN, [(left, 1)]
         if operation == ca.OP_COSH:
             return Curvature.CONVEX, [(left, self.sign(left))]
         if operation == ca.OP_MUL:
             return Curvature.UNKNOWN, [(left, self.sign(right)), (right, self.sign(left))]
         if operation == ca.OP_DIV:
-            return Curvature.UNKNOWN, [(left, self.sign(right)), (right, 0)]
+            return Curvature.UNKNOWN, [(left, self.sign(right)), (right, -self.sign(left) * abs(self.sign(right)))]
         return Curvature.UNKNOWN, [(operand, 0) for operand in graph.operands(node)]
 
     def _power(self, base: int, exponent: float, factor: int) -> tuple[Curvature, list[tuple[int, int]]]:

@@ -16,9 +16,6 @@
 enum { ITERATE_FIELDS = 8, REPORT_FIELDS = 15, ALIGNMENT = 32 };
 
 static const ic_variant *variant = &ic_portable;
-#ifdef IC_TUNE
-double ic_tuning[200];
-#endif
 
 typedef struct {
     ic_plan plan;
@@ -78,8 +75,9 @@ static int keep_iterate(void *context, const ic_iterate *iterate) {
         if (!grown) return c->out_of_memory = 1;
         c->history = grown;
     }
-    const double fields[ITERATE_FIELDS] = {iterate->cost, iterate->admissible, iterate->violation, iterate->predicted_cost,
-                                           iterate->merit, iterate->penalty, iterate->newton_steps, iterate->time};
+    const double fields[ITERATE_FIELDS] = {iterate->cost,           iterate->admissible, iterate->violation,
+                                           iterate->predicted_cost, iterate->merit,      iterate->penalty,
+                                           iterate->newton_steps,   iterate->time};
     double *record = c->history + c->used;
     memcpy(record, fields, sizeof fields);
     memcpy(record + ITERATE_FIELDS, iterate->x, c->variables * sizeof *record);
@@ -113,12 +111,17 @@ static PyObject *load(PyObject *module, PyObject *arguments) {
     PyObject *sizes, *arrays, *options;
     loaded_plan loaded;
     (void)module;
-    if (!PyArg_ParseTuple(arguments, "O!O!O!", &PyDict_Type, &sizes, &PyDict_Type, &arrays, &PyDict_Type, &options)) return NULL;
+    if (!PyArg_ParseTuple(arguments, "O!O!O!", &PyDict_Type, &sizes, &PyDict_Type, &arrays, &PyDict_Type, &options))
+        return NULL;
 #define SIZE(name) loaded.plan.name = (int)number_field(sizes, #name);
 #define ARRAY(name) loaded.plan.name = array_field(arrays, #name);
 #define REAL(name) loaded.options.name = number_field(options, #name);
 #define INTEGER(name) loaded.options.name = (int)number_field(options, #name);
-    IC_PLAN_SIZES(SIZE) IC_PLAN_INDICES(ARRAY) IC_PLAN_REALS(ARRAY) IC_OPTION_REALS(REAL) IC_OPTION_INTEGERS(INTEGER)
+    IC_PLAN_SIZES(SIZE)
+    IC_PLAN_INDICES(ARRAY)
+    IC_PLAN_REALS(ARRAY)
+    IC_OPTION_REALS(REAL)
+    IC_OPTION_INTEGERS(INTEGER)
     if (PyErr_Occurred() || !(loaded.arrays = PyDict_Values(arrays))) return NULL;
     loaded.workspace = variant->workspace_size(&loaded.plan);
     loaded_plan *kept = malloc(sizeof *kept);
@@ -145,10 +148,21 @@ static void run(const loaded_plan *loaded, const ic_input *input, call *c, doubl
     c->thread = PyEval_SaveThread();
     const ic_status status = variant->solve(plan, &loaded->options, &hooks, input, &out, workspace);
     PyEval_RestoreThread(c->thread);
-    const double fields[REPORT_FIELDS] = {
-        status, out.cost, out.admissible, out.violation, out.stationarity, out.complementarity, out.iterations,
-        out.newton_steps, out.convex_problems, out.restarts, out.culprit, out.total_time, out.convexification_time,
-        out.evaluation_time, out.linear_algebra_time};
+    const double fields[REPORT_FIELDS] = {status,
+                                          out.cost,
+                                          out.admissible,
+                                          out.violation,
+                                          out.stationarity,
+                                          out.complementarity,
+                                          out.iterations,
+                                          out.newton_steps,
+                                          out.convex_problems,
+                                          out.restarts,
+                                          out.culprit,
+                                          out.total_time,
+                                          out.convexification_time,
+                                          out.evaluation_time,
+                                          out.linear_algebra_time};
     memcpy(report, fields, sizeof fields);
 }
 
@@ -174,17 +188,10 @@ static PyObject *solve(PyObject *module, PyObject *arguments) {
     if (!loaded) return NULL;
     const ic_plan *plan = &loaded->plan;
     const int sources = plan->variables + plan->constraints;
-    if ((start && !holds(start, start_length, plan->variables)) || !holds(parameters, parameters_length, plan->parameters) ||
+    if ((start && !holds(start, start_length, plan->variables)) ||
+        !holds(parameters, parameters_length, plan->parameters) ||
         !holds(multipliers, multipliers_length, multipliers_length ? sources : 0))
         Py_RETURN_NONE;
-#ifdef IC_TUNE
-    for (int k = 0; k < 200; k++) ic_tuning[k] = NAN;
-    for (char *text = getenv("TUNE"); text && *text;) {
-        const long k = strtol(text, &text, 10);
-        ic_tuning[k] = strtod(text + 1, &text);
-        if (*text) text++;
-    }
-#endif
 
     const ic_input input = {(const double *)start, (const double *)parameters,
                             multipliers_length ? (const double *)multipliers : NULL, time_limit};

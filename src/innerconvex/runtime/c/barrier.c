@@ -1,9 +1,9 @@
 /* One Mehrotra predictor-corrector step on the convex model. */
 #include "work.h"
 
-#define IC_TO_BOUNDARY T(0, 0.98)
-#define IC_LEAST_CENTRING T(1, 0.1)
-#define IC_LONGEST_STEP T(2, 10) /* in typical sizes, since a model may have no minimum */
+#define IC_TO_BOUNDARY 0.98
+#define IC_LEAST_CENTRING 0.1
+#define IC_LONGEST_STEP 10 /* in typical sizes, since a model may have no minimum */
 
 static void move_step(ic_work *work, double length) {
     ic_add_scaled(work->step, length, work->direction, work->plan->order);
@@ -29,15 +29,16 @@ static double damp(ic_work *work, double length, double gap) {
     ic_copy(work->previous_row, work->row, work->plan->rows + 1);
     move_step(work, length);
     for (int tries = 0; tries < 60; tries++) {
-        if (bending(work, length) <= T(3, 0.9) * length * work->decrement + T(4, 1) * gap + 1e-14 * work->row_scale[work->plan->rows]) return length;
+        if (bending(work, length) <= 0.9 * length * work->decrement + gap + 1e-14 * work->row_scale[work->plan->rows])
+            return length;
         length *= 0.5;
         move_step(work, -length);
     }
     return 0;
 }
 
-/* Factorises, predicts and corrects. Returns the step lengths that keep clear of the boundary. */
-static ic_lengths find_step(ic_work *work, double gap) {
+/* Factorises, predicts and corrects. Returns the step length that keeps clear of the boundary. */
+static double find_step(ic_work *work, double gap) {
     const int pairs = ic_pairs(work);
     double target = 0, predicted = 0;
     ic_factorise(work, 1);
@@ -46,27 +47,26 @@ static ic_lengths find_step(ic_work *work, double gap) {
         predicted = ic_min(1, ic_min(affine.primal, affine.dual));
         const double centring = ic_max((1 - predicted) * (1 - predicted) * (1 - predicted), IC_LEAST_CENTRING);
         /* A step that the boundary blocks though it has far to go needs a wider barrier. */
-        const double widened = work->mode == IC_LINEAR_ROWS ? 0 : ic_min(T(22, 0.2) * centring * work->decrement, T(23, 10) * gap);
+        const double widened = work->mode == IC_LINEAR_ROWS ? 0 : ic_min(0.2 * centring * work->decrement, 10 * gap);
         target = ic_max(ic_max(centring * gap, widened), work->least_gap) / pairs;
     }
-    const ic_lengths longest = ic_find_direction(work, target, predicted * T(24, 1));
+    const ic_lengths longest = ic_find_direction(work, target, predicted);
     ic_tick(work, &work->output->linear_algebra_time);
-    ic_lengths lengths = {ic_min(1, IC_TO_BOUNDARY * longest.primal), ic_min(1, IC_TO_BOUNDARY * longest.dual)};
-    if (T(5, 1)) lengths.primal = lengths.dual = ic_min(lengths.primal, lengths.dual);
-    return lengths;
+    return ic_min(1, IC_TO_BOUNDARY * ic_min(longest.primal, longest.dual));
 }
 
 /* Takes the step. A direction that has to be cut far short is dominated by flat directions of the
  * model, so it is found again with the damping that would have shortened it as much. */
-static ic_lengths take_step(ic_work *work, double gap) {
+static double take_step(ic_work *work, double gap) {
     const double room = IC_LONGEST_STEP + ic_scaled_length(work, work->form_step);
     for (int tries = 0;; tries++) {
-        const ic_lengths wanted = find_step(work, gap);
-        if (!isfinite(work->decrement)) return (ic_lengths){0, 0};
-        const double length = damp(work, ic_min(wanted.primal, room / (ic_scaled_length(work, work->form_direction) + 1e-100)), gap);
-        if (length == wanted.primal) return work->damping *= T(8, 0.1), wanted;
-        if (length > T(9, 0.2) * wanted.primal || length == 0 || tries == 3) return (ic_lengths){length, ic_min(length, wanted.dual)};
-        const double added = T(6, 0.5) * work->decrement * wanted.primal / (length * ic_scaled_square(work, work->direction));
+        const double wanted = find_step(work, gap);
+        if (!isfinite(work->decrement)) return 0;
+        const double length =
+            damp(work, ic_min(wanted, room / (ic_scaled_length(work, work->form_direction) + 1e-100)), gap);
+        if (length == wanted) return work->damping *= 0.1, wanted;
+        if (length > 0.2 * wanted || length == 0 || tries == 3) return length;
+        const double added = 0.5 * work->decrement * wanted / (length * ic_scaled_square(work, work->direction));
         move_step(work, -length);
         ic_shift_matrix(work, added);
         work->damping += added;
@@ -81,16 +81,17 @@ IC_LINKAGE double ic_barrier_step(ic_work *work) {
     ic_tick(work, NULL);
     ic_model_curvature(work);
     ic_assemble(work, 1);
-    ic_shift_matrix(work, is_linear ? 1 : work->anchor + work->damping + 1e-12 * (ic_slope(work, work->plan->rows) + gap) + 1e-100);
-    const ic_lengths lengths = is_linear ? find_step(work, gap) : take_step(work, gap);
+    ic_shift_matrix(
+        work, is_linear ? 1 : work->anchor + work->damping + 1e-12 * (ic_slope(work, work->plan->rows) + gap) + 1e-100);
+    const double length = is_linear ? find_step(work, gap) : take_step(work, gap);
     if (!isfinite(work->decrement)) return 0;
-    if (is_linear) move_step(work, lengths.primal);
-    ic_advance(work, lengths.primal, lengths.dual);
+    if (is_linear) move_step(work, length);
+    ic_advance(work, length, length);
     /* A slack follows its row's true margin while that is not much smaller. */
     IC_EACH(i, 0, is_linear ? 0 : work->plan->inequality_end) {
         const double slack = work->slack[i], margin = work->allowance[i] + work->overrun[i] - work->row[i];
-        work->slack[i] = margin > T(7, 0.3) * slack ? margin : slack;
+        work->slack[i] = margin > 0.3 * slack ? margin : slack;
     }
     ic_tick(work, &work->output->evaluation_time);
-    return lengths.primal;
+    return length;
 }

@@ -63,7 +63,8 @@ static void rotate(double *a, double *vectors, int n, int p, int q, int lanes) {
         pq[l] = 0;
     }
     for (int i = 0; i < n; i++) {
-        if (i != p && i != q) rotate_lines(a + ic_packed(i, p) * lanes, a + ic_packed(i, q) * lanes, cosine, sine, lanes);
+        if (i != p && i != q)
+            rotate_lines(a + ic_packed(i, p) * lanes, a + ic_packed(i, q) * lanes, cosine, sine, lanes);
         rotate_lines(vectors + (p * n + i) * lanes, vectors + (q * n + i) * lanes, cosine, sine, lanes);
     }
 }
@@ -86,7 +87,8 @@ static void clip_lanes(const ic_group *g, int first, int lanes, double *scratch)
     ic_clear(vectors, n * n * lanes);
     for (int i = 0, e = 0; i < n; i++) {
         for (int j = 0; j <= i; j++, e++)
-            IC_EACH_LANE(l, lanes) a[e * lanes + l] = hessian[e * stride + l] * scale[i * stride + l] * scale[j * stride + l];
+            IC_EACH_LANE(l, lanes)
+                a[e * lanes + l] = hessian[e * stride + l] * scale[i * stride + l] * scale[j * stride + l];
         /* Starting from the inverse scales makes the vectors undo the scaling too. */
         IC_EACH_LANE(l, lanes) vectors[(i * n + i) * lanes + l] = 1 / scale[i * stride + l];
     }

@@ -27,7 +27,8 @@ IC_LINKAGE void ic_evaluate_cones(const ic_work *work, const ic_group *g) {
             g->head_slope[i + l] = -2 * (g->extra[i + l] + g->weight[l] * g->extra[all + i + l]) * g->step[i + l];
     ic_dot_lines(a, g->head_slope, g->step, g->inputs, lanes);
     IC_EACH_LANE(l, lanes) a[l] = g->head[l] + g->step[all + l] + 0.5 * a[l];
-    for (int o = 0; o < g->outputs; o++) ic_dot_lines(a + (o + 1) * lanes, g->gradient + o * all, g->step, g->inputs, lanes);
+    for (int o = 0; o < g->outputs; o++)
+        ic_dot_lines(a + (o + 1) * lanes, g->gradient + o * all, g->step, g->inputs, lanes);
     ic_add_scaled(a + lanes, 1, g->base, g->outputs * lanes);
 }
 
@@ -58,7 +59,8 @@ IC_LINKAGE void ic_centre_cones(ic_work *work, const ic_group *g) {
         const double half = 0.5 * work->barrier / z[l];
         s[l] = (half + sqrt(half * half + s[l])) * (1 + 1e-14);
     }
-    for (int o = lanes; o <= g->outputs * lanes; o += lanes) IC_EACH_LANE(l, lanes) z[o + l] = -z[l] * s[o + l] / s[l];
+    for (int o = lanes; o <= g->outputs * lanes; o += lanes)
+        IC_EACH_LANE(l, lanes) z[o + l] = -z[l] * s[o + l] / s[l];
 }
 
 /* Computes the scaling, and adds G' W^-2 G to W, with the remainder's curvature if `convex`. */
@@ -84,11 +86,13 @@ IC_LINKAGE void ic_scale_cones(ic_work *work, const ic_group *g, int convex) {
     for (int i = 0; i < all; i += lanes) {
         for (int j = 0; j <= i; j += lanes, entry += lanes) {
             IC_EACH_LANE(l, lanes) entry[l] = 2 * along[i + l] * along[j + l] - head_slope[i + l] * head_slope[j + l];
-            for (int o = 0; o < g->outputs * all; o += all) ic_add_product(entry, g->gradient + o + i, g->gradient + o + j, lanes);
+            for (int o = 0; o < g->outputs * all; o += all)
+                ic_add_product(entry, g->gradient + o + i, g->gradient + o + j, lanes);
             IC_EACH_LANE(l, lanes) entry[l] *= stiffness[l];
         }
         if (convex)
-            IC_EACH_LANE(l, lanes) entry[l - lanes] += 2 * g->z[l] * (g->extra[i + l] + g->weight[l] * g->extra[all + i + l]);
+            IC_EACH_LANE(l, lanes)
+                entry[l - lanes] += 2 * g->z[l] * (g->extra[i + l] + g->weight[l] * g->extra[all + i + l]);
     }
     for (int j = 0; j < all; j += lanes, entry += lanes)
         IC_EACH_LANE(l, lanes) entry[l] = stiffness[l] * (2 * g->w[l] * along[j + l] - head_slope[j + l]);
@@ -114,7 +118,8 @@ static void boost(const ic_group *g, double *result, const double *v, double sig
         result[l] = g->w[l] * head + sign * line[l];
         line[l] = sign * head + line[l] / (1 + g->w[l]);
     }
-    for (int o = lanes; o <= g->outputs * lanes; o += lanes) IC_EACH_LANE(l, lanes) result[o + l] = v[o + l] + line[l] * g->w[o + l];
+    for (int o = lanes; o <= g->outputs * lanes; o += lanes)
+        IC_EACH_LANE(l, lanes) result[o + l] = v[o + l] + line[l] * g->w[o + l];
 }
 
 /* Mehrotra's term W^-1 (lambda \ (W^-1 ds o W dz)), with lambda = W z, short of the stiffness. */
@@ -124,13 +129,15 @@ static void second_order_term(const ic_group *g, double *term, double *scratch) 
     boost(g, first, g->ds, -1, line);
     boost(g, second, g->dz, 1, line);
     cone_dot(g, term, first, second, 1);
-    for (int o = lanes; o < size; o += lanes) IC_EACH_LANE(l, lanes) term[o + l] = first[l] * second[o + l] + second[l] * first[o + l];
+    for (int o = lanes; o < size; o += lanes)
+        IC_EACH_LANE(l, lanes) term[o + l] = first[l] * second[o + l] + second[l] * first[o + l];
     double *lambda = first;
     boost(g, lambda, g->z, 1, line);
     determinant(g, divisor, g->z);
     cone_dot(g, line, lambda, term, -1);
     IC_EACH_LANE(l, lanes) term[l] = line[l] / divisor[l], line[l] = 1 / lambda[l];
-    for (int o = lanes; o < size; o += lanes) IC_EACH_LANE(l, lanes) term[o + l] = (term[o + l] - term[l] * lambda[o + l]) * line[l];
+    for (int o = lanes; o < size; o += lanes)
+        IC_EACH_LANE(l, lanes) term[o + l] = (term[o + l] - term[l] * lambda[o + l]) * line[l];
     boost(g, term, term, -1, line);
 }
 
@@ -143,11 +150,13 @@ IC_LINKAGE void ic_aim_cones(ic_work *work, const ic_group *g, double target, do
     if (target > 0) {
         determinant(g, line, g->s);
         IC_EACH_LANE(l, lanes) line[l] = target / line[l], offset[l] += line[l] * g->s[l];
-        for (int o = lanes; o < size; o += lanes) IC_EACH_LANE(l, lanes) offset[o + l] -= line[l] * g->s[o + l];
+        for (int o = lanes; o < size; o += lanes)
+            IC_EACH_LANE(l, lanes) offset[o + l] -= line[l] * g->s[o + l];
     }
     if (correction > 0) {
         second_order_term(g, vector, line);
-        for (int o = 0; o < size; o += lanes) IC_EACH_LANE(l, lanes) offset[o + l] -= correction * g->stiffness[l] * vector[o + l];
+        for (int o = 0; o < size; o += lanes)
+            IC_EACH_LANE(l, lanes) offset[o + l] -= correction * g->stiffness[l] * vector[o + l];
     }
     IC_EACH_LANE(l, size) vector[l] = g->argument[l] - g->s[l];
     subtract_stiff(g, offset, offset, vector, line);
@@ -156,7 +165,8 @@ IC_LINKAGE void ic_aim_cones(ic_work *work, const ic_group *g, double target, do
 }
 
 /* One over the longest step from `point` that stays in every cone, and at least `least`. */
-static double inverse_reach(const ic_group *g, const double *point, const double *direction, double least, double *scratch) {
+static double inverse_reach(const ic_group *g, const double *point, const double *direction, double least,
+                            double *scratch) {
     double *own = scratch, *mixed = own + g->lanes, *other = mixed + g->lanes;
     determinant(g, own, point);
     cone_dot(g, mixed, point, direction, -1);
@@ -171,7 +181,8 @@ IC_LINKAGE void ic_cone_directions(ic_work *work, const ic_group *g, ic_lengths 
     ic_gather(g, move, work->form_direction, g->form, g->width);
     ic_dot_lines(ds, g->head_slope, move, g->inputs, lanes);
     ic_add_scaled(ds, 1, move + all, lanes);
-    for (int o = 0; o < g->outputs; o++) ic_dot_lines(ds + (o + 1) * lanes, g->gradient + o * all, move, g->inputs, lanes);
+    for (int o = 0; o < g->outputs; o++)
+        ic_dot_lines(ds + (o + 1) * lanes, g->gradient + o * all, move, g->inputs, lanes);
     subtract_stiff(g, g->dz, g->offset, ds, move);
     IC_EACH_LANE(l, (g->outputs + 1) * lanes) ds[l] += g->argument[l] - g->s[l];
     inverse->primal = inverse_reach(g, g->s, ds, inverse->primal, move);

@@ -14,7 +14,8 @@ static int is_stationary(ic_work *work, double size, double share) {
     const ic_plan *p = work->plan;
     double *of_cost = work->direction;
     ic_clear(work->form_scratch, p->forms);
-    for (int k = p->row_start[p->rows]; k < p->row_start[p->rows + 1]; k++) work->form_scratch[p->row_form[k]] = work->jacobian[k];
+    for (int k = p->row_start[p->rows]; k < p->row_start[p->rows + 1]; k++)
+        work->form_scratch[p->row_form[k]] = work->jacobian[k];
     ic_from_forms(work, work->form_scratch, of_cost);
     ic_lagrangian_gradient(work);
     for (int j = 0; j < p->order; j++)
@@ -29,9 +30,10 @@ static int has_converged(ic_work *work, ic_advance_made made, double previous) {
     if (work->options->stop_on_decrease) return made.decrease <= accuracy && isfinite(made.error);
     if (!(made.decrease + made.error <= accuracy)) return 0;
     const double ratio = ic_min(made.decrease / previous, 0.999);
-    if (made.decrease * ratio > (1 - ratio) * accuracy * T(89, 0.3)) return 0;
+    /* A geometric tail understates a slower one, hence the margin. */
+    if (made.decrease * ratio > 0.3 * (1 - ratio) * accuracy) return 0;
     const double size = ic_max(fabs(cost), work->cost_floor);
-    return is_stationary(work, size, T(90, 1) * sqrt(accuracy / size));
+    return is_stationary(work, size, sqrt(accuracy / size));
 }
 
 /* Raises the penalty when the violation stops falling. Returns 0 once that no longer helps. */
@@ -39,20 +41,22 @@ static int can_escape(ic_work *work, memory *past, ic_advance_made made, double 
     const double after = ic_infeasibility(work, work->row_base), at_stake = work->penalty * after;
     const double cost_weight = work->multiplier[work->plan->rows];
     const int is_fast = work->options->loop == IC_LOOP_FAST;
-    if (made.moved && (after < T(40, 0.5) * before || made.decrease > T(41, 1) * at_stake)) return past->stalls = 0, 1;
-    if (cost_weight == 1 && past->raises < IC_MOST_PENALTY_RAISES && at_stake < T(42, 10) * work->row_scale[work->plan->rows]) {
-        work->penalty *= T(49, 10), past->raises++;
-        work->barrier = ic_max(work->barrier, T(44, 0.1) * at_stake / ic_pairs(work));
+    if (made.moved && (after < 0.5 * before || made.decrease > at_stake)) return past->stalls = 0, 1;
+    if (cost_weight == 1 && past->raises < IC_MOST_PENALTY_RAISES &&
+        at_stake < 10 * work->row_scale[work->plan->rows]) {
+        work->penalty *= 10, past->raises++;
+        work->barrier = ic_max(work->barrier, 0.1 * at_stake / ic_pairs(work));
         return 1;
     }
     const int is_gathering_pace = made.decrease > 2 * past->decrease;
-    past->stalls = made.decrease < (is_fast ? T(43, 0.02) : 2e-3) * at_stake && !is_gathering_pace ? past->stalls + 1 : 0;
+    past->stalls = made.decrease < (is_fast ? 0.02 : 2e-3) * at_stake && !is_gathering_pace ? past->stalls + 1 : 0;
     return made.moved && past->stalls < 2;
 }
 
 static void choose_objective(ic_work *work, int restoring) {
     const ic_plan *p = work->plan;
-    const int is_hard = work->at_centre.admissible && work->options->loop != IC_LOOP_TRUST && p->nonlinear_end == p->inequality_end;
+    const int is_hard =
+        work->at_centre.admissible && work->options->loop != IC_LOOP_TRUST && !ic_has_nonlinear_equalities(p);
     const int ignores_cost = restoring || (work->options->slack_alone && !work->at_best.admissible);
     const double weight = ignores_cost ? 0 : 1, before = work->multiplier[p->rows];
     ic_set_mode(work, is_hard ? IC_HARD_ROWS : IC_ELASTIC_ROWS);
@@ -65,12 +69,12 @@ static void choose_objective(ic_work *work, int restoring) {
             const double violation = i < p->inequality_end ? ic_max(work->row_base[i], 0) : fabs(work->row_base[i]);
             within_reach += ic_min(violation, ic_slope(work, i)) / ic_row_unit(work, i);
         }
-        work->anchor = ic_max(work->anchor, T(85, 0.05) * work->penalty * within_reach / p->unknowns);
+        work->anchor = ic_max(work->anchor, 0.05 * work->penalty * within_reach / p->unknowns);
     }
 }
 
-/* Iterates from the centre, whose bounds and multipliers are in place. Gives up as slow after
- * `patience` iterations. If `restoring`, it only lowers the violation, and by a tenth is enough. */
+/* Iterates from the centre, whose bounds and multipliers are in place. Gives up after
+ * `patience` iterations. If `restoring`, it only lowers the violation, and down to a tenth is enough. */
 IC_LINKAGE ic_outcome ic_convex_loop(ic_work *work, int patience, int restoring) {
     const ic_loop loop = (ic_loop)work->options->loop;
     const double first_infeasibility = ic_infeasibility(work, work->row_base);
@@ -89,15 +93,16 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_work *work, int patience, int restoring)
         /* Convexify there. */
         if (made.moved && !ic_expand(work, 1)) return IC_FAILED;
         if (!made.moved) ic_reset_step(work);
-        ic_lower_weights(work, T(45, 0.25));
+        ic_lower_weights(work, 0.25);
         work->anchor *= 0.25;
         if (loop == IC_LOOP_TRUST && work->radius == radius) work->radius = ic_min(2 * radius, 1e30);
         const int pairs = ic_pairs(work);
         if (pairs && isfinite(made.error))
-            work->barrier = ic_max(ic_max(T(47, 1) * ic_gap(work), work->least_gap), T(46, 0.1) * made.decrease) / pairs;
+            work->barrier = ic_max(ic_max(ic_gap(work), work->least_gap), 0.1 * made.decrease) / pairs;
 
         /* Decide whether to go on. */
-        if (restoring && (work->at_centre.admissible || ic_infeasibility(work, work->row_base) < 0.1 * first_infeasibility))
+        if (restoring &&
+            (work->at_centre.admissible || ic_infeasibility(work, work->row_base) < 0.1 * first_infeasibility))
             return IC_SOLVED;
         if (!work->at_centre.admissible) {
             if (!can_escape(work, &past, made, before)) return IC_TRAPPED;
@@ -106,7 +111,8 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_work *work, int patience, int restoring)
             if (!made.moved) return IC_FAILED;
             /* Clipped curvature converges only linearly, so the last digits are left to true curvature. */
             const double size = ic_max(fabs(work->at_centre.cost), work->cost_floor);
-            if (loop == IC_LOOP_FAST && !work->is_on_its_own && made.decrease + made.error < T(48, 1e-3) * size) return IC_SLOW;
+            if (loop == IC_LOOP_FAST && !work->is_on_its_own && made.decrease + made.error < 1e-3 * size)
+                return IC_NEARLY_SOLVED;
         }
         past.decrease = was_admissible == work->at_centre.admissible ? made.decrease : INFINITY;
         if (count >= patience) return IC_CRAWLING;

@@ -6,7 +6,7 @@
 #include "work.h"
 
 #define IC_MOST_IDLE_STEPS 200 /* without progress */
-#define IC_STEPS_PER_STRIDE 50  /* after each such run, one more step passes between iterates */
+#define IC_STEPS_PER_STRIDE 50 /* after each such run, one more step passes between iterates */
 
 typedef struct {
     double dual, primal, centrality; /* the largest of each, in units of the cost */
@@ -21,13 +21,14 @@ static errors errors_of(ic_work *work) {
         const double residual = fabs(ic_residual(work, i)) - 4e-16 * (work->row_scale[i] + work->slack[i]);
         const double priced = fabs(work->multiplier[i]) * ic_max(residual, 0);
         e.priced_residual += priced;
-        e.primal = ic_max(e.primal, ic_max(priced, T(60, 0.1) * residual * work->row_scale[p->rows] / work->row_scale[i]));
+        e.primal = ic_max(e.primal, ic_max(priced, 0.1 * residual * work->row_scale[p->rows] / work->row_scale[i]));
         if (i < p->inequality_end) e.centrality = ic_max(e.centrality, work->slack[i] * work->slack_dual[i]);
     }
     IC_EACH_GROUP(g, work) {
         for (int l = 0; g.kind == IC_CONE && l < g.count; l++) {
             double priced = 0;
-            for (int o = 0, at = l; o <= g.outputs; o++, at += g.lanes) priced += g.z[l] * fabs(g.argument[at] - g.s[at]);
+            for (int o = 0, at = l; o <= g.outputs; o++, at += g.lanes)
+                priced += g.z[l] * fabs(g.argument[at] - g.s[at]);
             e.priced_residual += priced;
             e.primal = ic_max(e.primal, priced);
         }
@@ -43,8 +44,8 @@ static double factorise_shifted(ic_work *work, double previous, double scale) {
     ic_shift_matrix(work, 1e-14 * scale);
     double shift = 0;
     while (!ic_factorise(work, 0)) {
-        const double first = previous > 0 ? ic_max(previous / 3, 1e-13 * scale) : T(61, 1e-4) * scale;
-        const double next = shift == 0 ? first : shift * (previous > 0 ? 8 : T(62, 100));
+        const double first = previous > 0 ? ic_max(previous / 3, 1e-13 * scale) : 1e-4 * scale;
+        const double next = shift == 0 ? first : shift * (previous > 0 ? 8 : 100);
         ic_tick(work, &work->output->linear_algebra_time);
         if (!(next < 1e30 * scale) || ic_must_stop(work)) return -1;
         ic_shift_matrix(work, next - shift);
@@ -67,7 +68,8 @@ static void estimate_multipliers(ic_work *work) {
     int is_moderate = 1;
     for (int i = p->inequality_end; i < p->rows; i++)
         is_moderate &= fabs(work->multiplier_direction[i]) * work->row_scale[i] < 1e3 * cost_scale;
-    for (int i = p->inequality_end; is_moderate && i < p->rows; i++) work->multiplier[i] += work->multiplier_direction[i];
+    for (int i = p->inequality_end; is_moderate && i < p->rows; i++)
+        work->multiplier[i] += work->multiplier_direction[i];
     ic_reset_step(work);
 }
 
@@ -80,7 +82,8 @@ static int begin(ic_work *work) {
     /* From here on the auxiliaries are free, so each cone's head starts at its slack. */
     ic_copy(work->values, work->centre, p->unknowns);
     IC_EACH_GROUP(g, work)
-        for (int l = 0; g.kind == IC_CONE && l < g.count; l++) work->values[g.value[(g.inputs + g.constants) * g.count + l]] = g.s[l];
+        for (int l = 0; g.kind == IC_CONE && l < g.count; l++)
+            work->values[g.value[(g.inputs + g.constants) * g.count + l]] = g.s[l];
     ic_evaluate(work, 0);
     if (!ic_expand(work, 0)) return 0;
     const int equalities = p->nonlinear_end - p->inequality_end;
@@ -89,75 +92,113 @@ static int begin(ic_work *work) {
     return 1;
 }
 
-/* Iterates from the centre, whose multipliers are in place. IC_SLOW means that it reached a saddle. */
+/* What the loop remembers of its steps. */
+typedef struct {
+    ic_filter filter;
+    double shift, last_shift; /* of the last step, and the last that was not zero */
+    double decrement;
+    double widest_gap;  /* where the admissible set is unbounded, a wider barrier drives the point away */
+    double window_cost; /* when the barrier last changed or was reviewed */
+    double lowest_cost; /* of its own points, while the best point is another */
+    int window, jams, filter_resets, idle, unrecorded;
+} course;
+
+/* Under a function that saturates, an auxiliary can come to rest far above its definition. */
+static int auxiliaries_are_tight(ic_work *work, double accuracy) {
+    const ic_plan *p = work->plan;
+    double looseness = 0;
+    if (p->unknowns == p->variables) return 1;
+    ic_evaluate(work, 1);
+    for (int i = p->definition_end; i <= p->rows; i++)
+        looseness += work->multiplier[i] * (work->row_base[i] - work->values[p->row_value[i]]);
+    return looseness <= 10 * accuracy;
+}
+
+/* The decrement bounds the cost's error only if the curvature needed next to no shift. */
+static int is_optimal(ic_work *work, const course *c, errors e, double accuracy, double size) {
+    const int has_settled = 1e-2 * c->shift <= accuracy && c->decrement <= accuracy && e.dual <= sqrt(accuracy * size);
+    return (e.dual <= accuracy || has_settled) && work->at_centre.admissible &&
+           ic_gap(work) + e.priced_residual <= accuracy;
+}
+
+/* Lowers the barrier once its problem is roughly solved, and faster as it gets small. */
+static void lower_barrier(ic_work *work, course *c, errors e, double accuracy, double size) {
+    const int pairs = ic_pairs(work);
+    const double least = 0.1 * accuracy / (pairs ? pairs : 1);
+    const double error = ic_max(e.primal, c->shift == 0 && c->decrement <= work->barrier ? 0 : e.dual);
+    while (work->barrier > least && ic_max(error, e.centrality - work->barrier) <= 10 * work->barrier) {
+        work->barrier = ic_max(least, work->barrier * ic_max(0.1, ic_min(0.2, sqrt(work->barrier * pairs / size))));
+        c->filter.entries = c->window = 0, c->window_cost = work->at_centre.cost;
+    }
+}
+
+/* Steps that the boundary keeps cutting short, or that crawl along it, mean that the barrier came
+ * down too early. */
+static int needs_wider_barrier(const ic_work *work, course *c) {
+    const double gap = work->barrier * ic_pairs(work);
+    c->jams = work->unblocked < 0.1 ? c->jams + 1 : 0;
+    int is_hindered = c->jams >= 3 && gap < c->decrement;
+    if (++c->window >= 10) {
+        is_hindered |= c->window_cost - work->at_centre.cost > 10 * gap;
+        c->window = 0, c->window_cost = work->at_centre.cost;
+    }
+    return is_hindered && gap > 0 && 10 * gap <= c->widest_gap;
+}
+
+/* Offers the trial point. A long valley takes many steps, which would use up the iterations and
+ * flood the history, so later ones are recorded ever more rarely. */
+static void offer_step(ic_work *work, course *c, int steps, double accuracy, double size) {
+    const ic_verdict best = work->at_best;
+    const double cost = work->trial.cost;
+    const int iterations = work->output->iterations;
+    const int is_progress = ic_offer(work, NAN, ++c->unrecorded > steps / IC_STEPS_PER_STRIDE ? IC_OFFER : IC_DEFER);
+    if (work->output->iterations > iterations) c->unrecorded = 0;
+    if (is_progress && (!best.admissible || fabs(best.cost - cost) > 1e-3 * accuracy)) c->idle = 0;
+    if (best.admissible && cost > best.cost && cost < c->lowest_cost - 1e-3 * size) c->idle = 0, c->lowest_cost = cost;
+}
+
+/* Takes at most `budget` steps from the centre, whose multipliers are in place. */
 IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work, int budget) {
     const ic_plan *p = work->plan;
     if (!begin(work)) return IC_FAILED;
-    const int pairs = ic_pairs(work);
-    ic_filter filter = {{0}, {0}, 0, 0};
-    double shift = 0, last_shift = 0, decrement = INFINITY;
-    int filter_resets = 0, jams = 0, at_this_barrier = 0;
-    /* Where the admissible set is unbounded, a wide barrier drives the point away. */
-    const double widest = T(78, 0.3) * ic_max(fabs(work->at_centre.cost), work->row_scale[p->rows]);
-    double lowest = INFINITY, window_cost = work->at_centre.cost;
-    for (int steps = 0, idle = 0, unrecorded = 0; idle < IC_MOST_IDLE_STEPS && steps < budget; steps++, idle++) {
+    course c = {.decrement = INFINITY, .window_cost = work->at_centre.cost, .lowest_cost = INFINITY};
+    c.widest_gap = 0.3 * ic_max(fabs(work->at_centre.cost), work->row_scale[p->rows]);
+    for (int steps = 0; steps < budget && c.idle++ < IC_MOST_IDLE_STEPS; steps++) {
         const errors e = errors_of(work);
-        const double cost = work->at_centre.cost, accuracy = ic_accuracy(work, cost);
-        const double size = ic_max(fabs(cost), work->cost_floor), scale = ic_max(ic_slope(work, p->rows), size) / p->unknowns;
+        const double accuracy = ic_accuracy(work, work->at_centre.cost);
+        const double size = ic_max(fabs(work->at_centre.cost), work->cost_floor);
+        const double curvature = ic_max(ic_slope(work, p->rows), size) / p->unknowns; /* a typical one */
 
-        /* Converged: the decrement bounds the cost's error only if the curvature needed no shift. */
-        const int is_stationary = e.dual <= accuracy || (shift * T(63, 1e-2) <= accuracy && decrement <= accuracy && e.dual <= sqrt(accuracy * ic_max(size, scale)));
-        if (is_stationary && work->at_centre.admissible && ic_gap(work) + e.priced_residual <= accuracy) {
-            if (shift == 0 && isfinite(decrement)) return IC_SOLVED;
-            shift = factorise_shifted(work, 1e-6 * scale, scale);
-            return shift > 1e-6 * scale ? IC_SLOW : IC_SOLVED;
+        /* Stop at an optimum, and tell a saddle from it. */
+        if (is_optimal(work, &c, e, accuracy, ic_max(size, curvature))) {
+            if (!auxiliaries_are_tight(work, accuracy)) return IC_FAILED;
+            if (c.shift == 0 && isfinite(c.decrement)) return IC_SOLVED;
+            return factorise_shifted(work, 1e-6 * curvature, curvature) > 1e-6 * curvature ? IC_SADDLE : IC_SOLVED;
         }
         if (ic_must_stop(work)) return IC_STOPPED;
-
-        /* Lower the barrier once its problem is roughly solved. */
-        const double least = 0.1 * accuracy / (pairs ? pairs : 1), reach = T(64, 10);
-        const double dual = shift == 0 && decrement <= T(65, 1) * work->barrier ? 0 : e.dual;
-        while (work->barrier > least && ic_max(ic_max(dual, e.primal), e.centrality - work->barrier) <= reach * work->barrier) {
-            const double relative = sqrt(work->barrier * pairs / ic_max(size, scale));
-            work->barrier = ic_max(least, work->barrier * ic_max(T(67, 0.1), ic_min(T(66, 0.2), relative)));
-            filter.entries = at_this_barrier = 0, window_cost = cost;
-            if (T(93, 0)) break;
-        }
+        lower_barrier(work, &c, e, accuracy, ic_max(size, curvature));
 
         /* Step. */
         work->output->newton_steps++;
-        shift = factorise_shifted(work, last_shift, scale);
-        if (shift > 0) last_shift = shift;
-        double length = shift < 0 ? 0 : ic_line_search(work, &filter);
-        TRACE("B f %.10g viol %.2e mu %.1e dual %.1e primal %.1e shift %.1e len %.1e decr %.1e\n", work->trial.cost, work->trial.violation, work->barrier, e.dual, e.primal, shift, length, work->decrement);
+        c.shift = factorise_shifted(work, c.last_shift, curvature);
+        if (c.shift > 0) c.last_shift = c.shift;
+        const double length = c.shift < 0 ? 0 : ic_line_search(work, &c.filter);
         if (work->stopped) return IC_STOPPED;
-        if (length == 0) {
-            if (!filter.entries || filter_resets++ >= 3) return IC_FAILED;
-            filter.entries = 0;
+        if (length == 0) { /* old entries of the filter may be all that blocks the way */
+            if (!c.filter.entries || c.filter_resets++ >= 3) return IC_FAILED;
+            c.filter.entries = 0;
             ic_copy(work->values, work->centre, p->unknowns);
             ic_evaluate(work, 0);
             continue;
         }
-        decrement = work->decrement;
-        /* A long valley takes many steps, which would use up the iterations and flood the history. */
-        const int is_due = ++unrecorded > steps / IC_STEPS_PER_STRIDE, recorded = work->output->iterations;
-        const int is_new = !work->at_best.admissible || fabs(work->at_best.cost - work->trial.cost) > 1e-3 * accuracy;
-        if (ic_offer(work, NAN, is_due ? IC_OFFER : IC_DEFER) && is_new) idle = 0;
-        if (work->at_best.admissible && work->trial.cost > work->at_best.cost && work->trial.cost < lowest - 1e-3 * size) idle = 0, lowest = work->trial.cost;
-        if (work->output->iterations > recorded) unrecorded = 0;
+        c.decrement = work->decrement;
+        offer_step(work, &c, steps, accuracy, size);
         if (work->stopped) return IC_STOPPED;
-        if (!ic_expand(work, 0)) return IC_FAILED;
 
-        /* Steps that the boundary keeps cutting short mean that the barrier came down too early. */
-        jams = pairs && work->unblocked < T(68, 0.1) ? jams + 1 : 0;
-        const int is_jammed = jams >= T(69, 3) && work->barrier * pairs < T(59, 1) * ic_min(decrement, ic_max(size, scale));
-        int is_crawling = 0;
-        if (++at_this_barrier >= T(57, 10)) {
-            is_crawling = pairs && window_cost - work->at_centre.cost > T(56, 10) * work->barrier * pairs;
-            at_this_barrier = 0, window_cost = work->at_centre.cost;
-        }
-        if ((is_jammed || is_crawling) && work->barrier * pairs * T(58, 10) <= widest) {
-            work->barrier *= T(58, 10), jams = filter.entries = 0;
+        /* Expand there. */
+        if (!ic_expand(work, 0)) return IC_FAILED;
+        if (needs_wider_barrier(work, &c)) {
+            work->barrier *= 10, c.jams = c.filter.entries = 0;
             if (!begin(work)) return IC_FAILED;
         }
     }

@@ -7,7 +7,8 @@ static int has_series(const ic_group *g) { return g->extras && (!g->on_demand ||
 
 /* result = the series' weight times `line` */
 static void weigh_series(const ic_group *g, double *result, const double *line) {
-    if (g->on_demand) IC_EACH_LANE(l, g->lanes) result[l] = g->weight[l] * line[l];
+    if (g->on_demand)
+        IC_EACH_LANE(l, g->lanes) result[l] = g->weight[l] * line[l];
     else ic_copy(result, line, g->lanes);
 }
 
@@ -17,7 +18,8 @@ static void measure_step(const ic_group *g, double *square, double *power, doubl
     IC_EACH_LANE(l, g->inputs * lanes) slope[l] = g->step[l] / (g->scale[l] * g->scale[l]);
     ic_dot_lines(square, slope, g->step, g->inputs, lanes);
     IC_EACH_LANE(l, lanes) power[l] = g->power % 2 ? sqrt(square[l]) : 1;
-    for (int k = g->power; k >= 4; k -= 2) IC_EACH_LANE(l, lanes) power[l] *= square[l];
+    for (int k = g->power; k >= 4; k -= 2)
+        IC_EACH_LANE(l, lanes) power[l] *= square[l];
 }
 
 /* Exchanges the group's point with the lines in `other`, so that a tape can run at the step. */

@@ -23,7 +23,8 @@ static int rows_hold(const ic_work *work, int strictly) {
     const double tolerance = 1e-2 * work->options->feasibility_tolerance;
     for (int i = 0; i < p->linear_end; i++) {
         const double small = tolerance + 1e-15 * work->row_scale[i];
-        if (work->row[i] >= 0 && (strictly ? ic_residual(work, i) : work->row[i] - work->allowance[i]) > small) return 0;
+        if (work->row[i] >= 0 && (strictly ? ic_residual(work, i) : work->row[i] - work->allowance[i]) > small)
+            return 0;
     }
     for (int i = p->nonlinear_end; i < p->rows; i++)
         if (fabs(work->row[i]) > tolerance + 1e-15 * work->row_scale[i]) return 0;
@@ -53,11 +54,11 @@ static void walk_inside(ic_work *work, double push) {
     double distance = ic_max(push, 1e-4);
     for (int i = 0; i < p->rows; i++)
         distance = ic_max(distance, (i < p->linear_end ? work->row[i] : fabs(work->row[i])) / work->row_scale[i]);
-    work->barrier = T(20, 0.1) * distance * distance, work->least_gap = work->anchor = 0;
+    work->barrier = 0.1 * distance * distance, work->least_gap = work->anchor = 0;
     ic_clear(work->multiplier, p->rows + 1);
     ic_recentre(work, 0);
     for (int i = 0; i < p->linear_end; i++) {
-        work->slack[i] = ic_max(-work->row[i], T(21, 0.3) * distance * work->row_scale[i]);
+        work->slack[i] = ic_max(-work->row[i], 0.3 * distance * work->row_scale[i]);
         work->multiplier[i] = work->slack_dual[i] = work->barrier / work->slack[i];
     }
     for (int count = 0; count < IC_MOST_ENTRY_STEPS && !rows_hold(work, push > 0) && !ic_must_stop(work); count++)
@@ -70,7 +71,8 @@ static int most_pressed_source(const ic_work *work) {
     int source = -1;
     double largest = 0;
     for (int i = 0; i < p->rows; i++) {
-        const double pressure = fabs(work->multiplier[i]) * work->row_scale[i] * (p->row_source[i] < p->variables ? 0.1 : 1);
+        const double pressure =
+            fabs(work->multiplier[i]) * work->row_scale[i] * (p->row_source[i] < p->variables ? 0.1 : 1);
         if (p->row_side[i] && pressure > largest) largest = pressure, source = p->row_source[i];
     }
     return source;
@@ -79,15 +81,14 @@ static int most_pressed_source(const ic_work *work) {
 /* The most violated of the constraints that no step can change, or -1. */
 static int broken_settled_source(const ic_work *work) {
     const ic_plan *p = work->plan;
-    double size = 0, worst = 0;
+    double worst = 0;
     int broken = -1;
     for (int k = 0; k < p->settled; k++) {
         const double violation = ic_source_violation(work, p->settled_source[k]);
         if (violation > worst) worst = violation, broken = p->settled_source[k];
     }
     if (worst <= work->options->feasibility_tolerance) return -1;
-    for (int j = 0; j < p->variables; j++) size = ic_max(size, fabs(work->values[j]));
-    return worst > 1e-13 * size ? broken : -1;
+    return worst > 1e-13 * ic_largest_variable(work) ? broken : -1;
 }
 
 /* Moves the trial point inside, by `push` typical sizes where there is room. Returns 0, with the
@@ -120,7 +121,8 @@ IC_LINKAGE void ic_perturb(ic_work *work, const double *from, double size) {
     for (int j = 0; j < p->variables; j++) x[j] = from[j] + size * work->unknown_scale[j] * next_random(work);
     ic_evaluate(work, 1);
     if (ic_project(work, 1)) {
-        for (int j = 0; j < p->variables; j++) largest = ic_max(largest, fabs(x[j] - from[j]) / (size * work->unknown_scale[j]));
+        for (int j = 0; j < p->variables; j++)
+            largest = ic_max(largest, fabs(x[j] - from[j]) / (size * work->unknown_scale[j]));
         for (int j = 0; j < p->variables; j++) x[j] = from[j] + (x[j] - from[j]) / largest;
     }
     ic_settle(work, 1);

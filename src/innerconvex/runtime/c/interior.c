@@ -11,12 +11,17 @@ static int elastic_end(const ic_work *work) {
 
 #define IC_EACH_SLACK(i) IC_EACH(i, 0, work->slack_end)
 #define IC_EACH_OVERRUN(i) IC_EACH(i, work->plan->definition_end, elastic_end(work))
-#define IC_EACH_CONE_GROUP(g) if (work->plan->cones && work->mode != IC_LINEAR_ROWS) IC_EACH_GROUP(g, work) if (g.kind == IC_CONE)
+#define IC_EACH_CONE_GROUP(g)                              \
+    if (work->plan->cones && work->mode != IC_LINEAR_ROWS) \
+        IC_EACH_GROUP(g, work)                             \
+            if (g.kind == IC_CONE)
 
 IC_LINKAGE void ic_set_mode(ic_work *work, ic_mode mode) {
     const ic_plan *p = work->plan;
     work->mode = mode;
-    work->slack_end = mode == IC_LINEAR_ROWS ? p->linear_end : mode == IC_ELASTIC_ROWS ? p->nonlinear_end : p->inequality_end;
+    work->slack_end = mode == IC_LINEAR_ROWS    ? p->linear_end
+                      : mode == IC_ELASTIC_ROWS ? p->nonlinear_end
+                                                : p->inequality_end;
     ic_clear(work->overrun, p->rows);
     ic_clear(work->overrun_direction, p->rows);
     ic_clear(work->slack + work->slack_end, p->rows - work->slack_end);

@@ -5,7 +5,7 @@
 #include <math.h>
 #include <string.h>
 
-#define IC_LANE_BLOCK 4 /* lines are padded to a multiple of this, so loops need no remainder */
+#define IC_LANE_BLOCK 4  /* lines are padded to a multiple of this, so loops need no remainder */
 #define IC_TAPE_LANES 32 /* lanes in one pass of a tape, which keeps its registers in cache */
 
 #if defined(__GNUC__) && !defined(__clang__)
@@ -65,7 +65,8 @@ static inline void ic_add_product(double *target, const double *a, const double 
 /* target = the sum of a * b over `count` consecutive lines of each. */
 static inline void ic_dot_lines(double *target, const double *a, const double *b, int count, int lanes) {
     if (count == 0) ic_clear(target, lanes);
-    else IC_EACH_LANE(l, lanes) target[l] = a[l] * b[l];
+    else
+        IC_EACH_LANE(l, lanes) target[l] = a[l] * b[l];
     for (int i = 1; i < count; i++) ic_add_product(target, a + i * lanes, b + i * lanes, lanes);
 }
 

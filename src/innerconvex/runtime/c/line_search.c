@@ -2,7 +2,7 @@
  * Waechter and Biegler, with corrections for the curvature of the constraints. */
 #include "work.h"
 
-#define IC_MOST_CORRECTIONS T(55, 4)
+#define IC_MOST_CORRECTIONS 4
 
 typedef struct {
     double residual, objective;
@@ -18,7 +18,7 @@ static standing measure(ic_work *work, double length) {
     for (int i = 0; i < p->inequality_end; i++) {
         const double margin = work->allowance[i] - values[p->row_value[i]];
         double slack = work->slack[i] + length * work->slack_direction[i];
-        if (margin > T(50, 0.3) * slack) slack = margin;
+        if (margin > 0.3 * slack) slack = margin;
         work->trial_slack[i] = slack;
         residual += (slack - margin) / work->row_scale[i];
         logarithms += log(slack);
@@ -60,7 +60,8 @@ static double objective_slope(ic_work *work) {
 static void offset_curvature(ic_work *work, double length) {
     const ic_plan *p = work->plan;
     for (int i = p->trust_end; i < p->nonlinear_end; i++)
-        work->row[i] = work->row_base[i] + (work->values[p->row_value[i]] - work->row_base[i]) / length - work->row_direction[i];
+        work->row[i] =
+            work->row_base[i] + (work->values[p->row_value[i]] - work->row_base[i]) / length - work->row_direction[i];
     IC_EACH_GROUP(g, work) {
         if (g.kind != IC_CONE) continue;
         double *actual = work->lane_scratch, *tail = g.argument + g.lanes;
@@ -87,7 +88,7 @@ static int must_descend(const criteria *c, double length) {
 static int is_acceptable(const criteria *c, standing trial, double length) {
     const ic_filter *filter = c->filter;
     const double objective = trial.objective - 4e-15 * fabs(c->start.objective);
-    if (!(trial.residual <= T(51, 1e4) * filter->residual_size) || !isfinite(objective)) return 0;
+    if (!(trial.residual <= 1e4 * filter->residual_size) || !isfinite(objective)) return 0;
     if (objective - c->start.objective > 1e5 * ic_max(fabs(c->start.objective), c->cost_scale)) return 0;
     for (int k = 0; k < filter->entries && k < IC_FILTER_SIZE; k++)
         if (trial.residual > filter->residual[k] && objective > filter->objective[k]) return 0;
@@ -106,8 +107,9 @@ static ic_lengths aim(ic_work *work) {
     ic_tick(work, NULL);
     const ic_lengths longest = ic_find_direction(work, work->barrier, 0);
     ic_tick(work, &work->output->linear_algebra_time);
-    const double fraction = p->cones ? T(92, 0.95) : ic_max(0.99, ic_min(1 - work->barrier / work->row_scale[p->rows], 0.99999));
-    const double room = T(52, 1e3) / (ic_scaled_length(work, work->form_direction) + 1e-100);
+    const double fraction =
+        p->cones ? 0.95 : ic_max(0.99, ic_min(1 - work->barrier / work->row_scale[p->rows], 0.99999));
+    const double room = 1e3 / (ic_scaled_length(work, work->form_direction) + 1e-100);
     return (ic_lengths){ic_min(ic_min(1, room), fraction * longest.primal), ic_min(1, fraction * longest.dual)};
 }
 
@@ -157,22 +159,22 @@ IC_LINKAGE double ic_line_search(ic_work *work, ic_filter *filter) {
     const int is_negligible = size < 1e-13 || (decrement < 1e-13 * fabs(c.start.objective) && c.start.residual < 1e-9);
     for (int tries = 0;; tries++, lengths.primal *= 0.5) {
         if (tries > 0 && (tries > 50 || lengths.primal * size < 1e-14 || ic_must_stop(work))) return 0;
-        if (c.start.residual > 1e-4 * filter->residual_size && lengths.primal < T(53, 1e-7)) return 0;
+        if (c.start.residual > 1e-4 * filter->residual_size && lengths.primal < 1e-7) return 0;
         const standing trial = try_length(work, lengths.primal);
         if (is_acceptable(&c, trial, lengths.primal) || (is_negligible && isfinite(trial.residual))) break;
-        if (tries < T(54, 12) && correct(work, &c, trial, &lengths)) break;
+        if (tries < 12 && correct(work, &c, trial, &lengths)) break;
     }
     if (!must_descend(&c, lengths.primal) && !is_negligible) {
         const int k = filter->entries++ % IC_FILTER_SIZE;
         filter->residual[k] = (1 - 1e-5) * c.start.residual;
         filter->objective[k] = c.start.objective - 1e-8 * c.cost_scale * c.start.residual;
     }
-    if (p->cones && T(91, 0)) lengths.dual = ic_min(lengths.dual, lengths.primal);
     ic_advance(work, lengths.primal, lengths.dual);
     for (int i = 0; i < p->inequality_end; i++) {
         const double central = work->barrier / work->trial_slack[i];
         work->slack[i] = work->trial_slack[i];
-        work->multiplier[i] = work->slack_dual[i] = ic_min(ic_max(work->slack_dual[i], 1e-10 * central), 1e10 * central);
+        work->multiplier[i] = work->slack_dual[i] =
+            ic_min(ic_max(work->slack_dual[i], 1e-10 * central), 1e10 * central);
     }
     work->decrement = decrement;
     return lengths.primal;

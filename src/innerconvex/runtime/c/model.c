@@ -61,7 +61,8 @@ static int has_finite_slopes(const ic_plan *p, const ic_group *g) {
 static int expand_group(ic_work *work, const ic_group *g, int convex) {
     ic_gather(g, g->point, work->values, g->value, g->inputs + g->constants);
     if (g->scaled) ic_gather(g, g->scale, work->form_scale, g->form, g->inputs);
-    else IC_EACH_LANE(l, g->inputs * g->lanes) g->scale[l] = 1;
+    else
+        IC_EACH_LANE(l, g->inputs * g->lanes) g->scale[l] = 1;
     ic_run_expansion(work, g, g->base);
     if (!has_finite_slopes(work->plan, g)) return 0;
     if (g->kind == IC_CONE) {
@@ -126,7 +127,8 @@ IC_LINKAGE double ic_predicted_cost(ic_work *work) {
 IC_LINKAGE void ic_gradient_in_forms(ic_work *work) {
     ic_from_rows(work->plan, work->jacobian, work->multiplier, work->form_scratch);
     if (work->mode == IC_LINEAR_ROWS) return;
-    IC_EACH_GROUP(g, work) if (g.kind == IC_CONE) ic_cones_to_forms(work, &g, -1, g.z);
+    IC_EACH_GROUP(g, work)
+        if (g.kind == IC_CONE) ic_cones_to_forms(work, &g, -1, g.z);
 }
 
 IC_LINKAGE void ic_lagrangian_gradient(ic_work *work) {
@@ -138,7 +140,8 @@ IC_LINKAGE void ic_lagrangian_gradient(ic_work *work) {
 IC_LINKAGE void ic_model_curvature(ic_work *work) {
     ic_clear(work->hessian, work->plan->hessian_entries);
     if (work->mode == IC_LINEAR_ROWS) return;
-    IC_EACH_GROUP(g, work) if (g.kind != IC_CONE) ic_add_element_curvature(work, &g);
+    IC_EACH_GROUP(g, work)
+        if (g.kind != IC_CONE) ic_add_element_curvature(work, &g);
 }
 
 IC_LINKAGE void ic_true_curvature(ic_work *work) {
@@ -146,7 +149,8 @@ IC_LINKAGE void ic_true_curvature(ic_work *work) {
     ic_clear(work->hessian, work->plan->hessian_entries);
     IC_EACH_GROUP(g, work) {
         if (g.hessian_tape == g.tape_end) continue;
-        if (g.kind == IC_CONE) IC_EACH_LANE(l, g.outputs * g.lanes) g.dual[l] = -g.z[g.lanes + l];
+        if (g.kind == IC_CONE)
+            IC_EACH_LANE(l, g.outputs * g.lanes) g.dual[l] = -g.z[g.lanes + l];
         else ic_gather(&g, g.dual, work->multiplier, g.row, g.outputs);
         ic_run_hessian(work, &g);
         ic_scatter(&g, work->hessian, g.entry, g.hessian, ic_triangle(g.inputs));

@@ -13,7 +13,8 @@ static void weigh_rows(ic_work *work) {
     double *softness = work->softness;
     IC_EACH(i, 0, work->slack_end) softness[i] = work->slack[i] / work->slack_dual[i];
     IC_EACH(i, work->slack_end, p->rows) softness[i] = 0;
-    if (work->mode == IC_LINEAR_ROWS) IC_EACH(i, p->linear_end, p->nonlinear_end) softness[i] = 1e100;
+    if (work->mode == IC_LINEAR_ROWS)
+        IC_EACH(i, p->linear_end, p->nonlinear_end) softness[i] = 1e100;
     if (work->mode == IC_ELASTIC_ROWS)
         IC_EACH(i, p->definition_end, p->nonlinear_end) softness[i] += work->overrun[i] / work->overrun_dual[i];
     IC_EACH(i, 0, p->inequality_end) work->row_weight[i] = 1 / softness[i];
@@ -49,7 +50,8 @@ static void multiply_by_list(ic_work *work) {
     for (int run = 0; run < p->product_runs; run++) {
         const int length = p->product_length[run];
         int count = p->product_count[run];
-        for (; count >= 2; count -= 2, source += 2 * length, slot += 2 * length) { /* two sums hide each other's latency */
+        for (; count >= 2;
+             count -= 2, source += 2 * length, slot += 2 * length) { /* two sums hide each other's latency */
             double first = 0, second = 0;
             for (int k = 0; k < length; k++) {
                 first += values[slot[k]] * hessian[source[k]];
@@ -94,7 +96,9 @@ IC_LINKAGE void ic_assemble(ic_work *work, int convex) {
     const ic_plan *p = work->plan;
     weigh_rows(work);
     condense_rows(work);
-    if (work->mode != IC_LINEAR_ROWS) IC_EACH_GROUP(g, work) if (g.kind == IC_CONE) ic_scale_cones(work, &g, convex);
+    if (work->mode != IC_LINEAR_ROWS)
+        IC_EACH_GROUP(g, work)
+            if (g.kind == IC_CONE) ic_scale_cones(work, &g, convex);
     if (p->is_listed) multiply_by_list(work);
     else multiply_by_columns(work);
     for (int k = 0; k < p->links; k++)

@@ -17,7 +17,8 @@ static void judge(ic_work *work) {
     int within_bounds = 1;
     for (int source = 0; source < sources; source++) {
         const double value = values[slot[source]];
-        if (value - values[upper[source]] <= verdict.violation && values[lower[source]] - value <= verdict.violation) continue;
+        if (value - values[upper[source]] <= verdict.violation && values[lower[source]] - value <= verdict.violation)
+            continue;
         const double violation = ic_source_violation(work, source);
         if (violation > verdict.violation) {
             verdict.violation = violation, verdict.worst = source;
@@ -44,7 +45,8 @@ IC_LINKAGE void ic_evaluate(ic_work *work, int tighten) {
 static void clip(ic_work *work) {
     const ic_plan *p = work->plan;
     double *values = work->values;
-    for (int j = 0; j < p->variables; j++) values[j] = ic_min(values[p->upper[j]], ic_max(values[p->lower[j]], values[j]));
+    for (int j = 0; j < p->variables; j++)
+        values[j] = ic_min(values[p->upper[j]], ic_max(values[p->lower[j]], values[j]));
 }
 
 IC_LINKAGE void ic_evaluate_at(ic_work *work, const double *variables) {
@@ -110,4 +112,10 @@ IC_LINKAGE double ic_linear_violation(const ic_work *work) {
         worst = ic_max(worst, residual - 1e-14 * size);
     }
     return worst;
+}
+
+IC_LINKAGE double ic_largest_variable(const ic_work *work) {
+    double size = 0;
+    for (int j = 0; j < work->plan->variables; j++) size = ic_max(size, fabs(work->values[j]));
+    return size;
 }

@@ -41,8 +41,9 @@ IC_LINKAGE void ic_record(ic_work *work, double predicted_cost) {
     work->recorded = trial;
     if (!work->hooks->iterate) return;
     const double merit = isfinite(trial.violation) ? trial.cost + work->merit_weight * excess_of(trial) : INFINITY;
-    const ic_iterate iterate = {trial.cost, trial.violation, predicted_cost, merit, work->merit_weight,
-                                ic_tick(work, NULL), trial.admissible, work->output->newton_steps, work->values};
+    const ic_iterate iterate = {trial.cost,         trial.violation,     predicted_cost,   merit,
+                                work->merit_weight, ic_tick(work, NULL), trial.admissible, work->output->newton_steps,
+                                work->values};
     if (work->hooks->iterate(work->hooks->context, &iterate)) ic_stop(work, IC_INTERRUPTED);
 }
 
@@ -56,14 +57,8 @@ static int lowers_merit(ic_work *work) {
     return price < work->merit_weight * gain;
 }
 
-static double largest_variable(const ic_work *work) {
-    double size = 0;
-    for (int j = 0; j < work->plan->variables; j++) size = ic_max(size, fabs(work->values[j]));
-    return size;
-}
-
 static int has_diverged(const ic_work *work) {
-    const double size = largest_variable(work);
+    const double size = ic_largest_variable(work);
     if (work->trial.admissible && work->trial.cost < -1e100) return 1;
     /* So far out, rounding alone breaks an absolute tolerance. */
     return size > IC_DIVERGED * work->start_size && work->at_best.admissible &&
@@ -79,13 +74,13 @@ IC_LINKAGE int ic_offer(ic_work *work, double predicted_cost, ic_urgency urgency
     const int is_best = best.admissible ? trial.admissible && trial.cost < best.cost
                                         : trial.admissible || trial.violation < best.violation;
     if (is_best) {
-        if (!best.admissible) work->start_size = ic_max(1, largest_variable(work));
+        if (!best.admissible) work->start_size = ic_max(1, ic_largest_variable(work));
         work->at_best = trial;
         ic_copy(work->best, work->values, p->variables);
     }
     int counts = lowers_merit(work) || (is_best && trial.admissible);
     if (work->options->loop == IC_LOOP_TRUST) counts = 1;
-    else if (p->nonlinear_end == p->inequality_end) counts = best.admissible ? is_best : counts || urgency == IC_INSIST;
+    else if (!ic_has_nonlinear_equalities(p)) counts = best.admissible ? is_best : counts || urgency == IC_INSIST;
     if (counts && (urgency != IC_DEFER || (trial.admissible && !best.admissible))) {
         work->output->iterations++;
         ic_record(work, predicted_cost);

@@ -31,7 +31,8 @@ static int check_element(ic_work *work, const ic_group *g, const double *value, 
     }
     if (g->on_demand) return g->weight[at] < 1 ? (g->weight[at] = 1, 1) : 0;
     /* A steep function far away says little about the weight needed nearby. */
-    shortfall = ic_min(shortfall, 1e3 * (fabs(tangent) + g->excess[at] + fabs(work->row_base[row]) + work->row_scale[row]));
+    shortfall =
+        ic_min(shortfall, 1e3 * (fabs(tangent) + g->excess[at] + fabs(work->row_base[row]) + work->row_scale[row]));
     cover(g->weight + at, shortfall, length_to_power);
     return 1;
 }
@@ -69,7 +70,8 @@ IC_LINKAGE int ic_raise_weights(ic_work *work, int declared_only) {
         ic_copy(g.point, centre, all);
         for (int lane = 0; lane < g.count; lane++) {
             if (g.kind == IC_CONE) failures += check_cone(work, &g, value, lane);
-            else for (int o = 0; o < g.outputs; o++) failures += check_element(work, &g, value, o, lane);
+            else
+                for (int o = 0; o < g.outputs; o++) failures += check_element(work, &g, value, o, lane);
         }
     }
     return failures;

@@ -47,7 +47,8 @@ IC_LINKAGE void ic_report(ic_work *work) {
     const ic_plan *p = work->plan;
     ic_output *output = work->output;
     const size_t bytes = (size_t)p->variables * sizeof(double);
-    const int is_at_hand = work->expanded && !memcmp(work->best, work->centre, bytes) && !memcmp(work->best, work->values, bytes);
+    const int is_at_hand =
+        work->expanded && !memcmp(work->best, work->centre, bytes) && !memcmp(work->best, work->values, bytes);
     if (!is_at_hand) {
         ic_evaluate_at(work, work->best);
         ic_expand(work, 0);

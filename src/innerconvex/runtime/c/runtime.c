@@ -5,23 +5,16 @@
 #ifdef __clang__
 #pragma STDC FP_CONTRACT OFF
 #endif
-#ifdef IC_TUNE
-#include <stdio.h>
-extern double ic_tuning[200];
-#define T(k, v) (ic_tuning[k] == ic_tuning[k] ? ic_tuning[k] : (v))
-#define TRACE(...) (ic_tuning[199] == 1 ? printf(__VA_ARGS__) : 0)
-#else
-#define T(k, v) (v)
-#define TRACE(...) ((void)0)
-#endif
 
 #include "barrier.c"
 #include "clip.c"
 #include "cones.c"
 #include "convex_loop.c"
 #include "curvature_loop.c"
+#include "descent.c"
 #include "elements.c"
 #include "entry.c"
+#include "footing.c"
 #include "interior.c"
 #include "ldl.c"
 #include "line_search.c"

@@ -32,7 +32,8 @@ static void derive_scales(ic_work *work) {
     for (int j = 0; j < p->unknowns; j++) {
         const double weight = 1 / (work->unknown_scale[j] * work->unknown_scale[j]);
         for (int first = p->basis_start[j], a = first; a < p->basis_start[j + 1]; a++)
-            for (int b = first; b <= a; b++) work->metric[*entry++] += weight * p->basis_coefficient[a] * p->basis_coefficient[b];
+            for (int b = first; b <= a; b++)
+                work->metric[*entry++] += weight * p->basis_coefficient[a] * p->basis_coefficient[b];
     }
 }
 
@@ -82,13 +83,13 @@ IC_LINKAGE void ic_scale_rows(ic_work *work) {
         if (!g.second_order || work->mode == IC_LINEAR_ROWS) continue;
         for (int i = 0; i < g.inputs; i++) {
             ic_gather(&g, line, work->form_scale, g.form + i * g.count, 1);
-            IC_EACH_LANE(l, g.lanes) line[l] *= T(84, 0.5) * line[l] * fabs(g.hessian[ic_packed(i, i) * g.lanes + l]);
+            IC_EACH_LANE(l, g.lanes) line[l] *= 0.5 * line[l] * fabs(g.hessian[ic_packed(i, i) * g.lanes + l]);
             ic_scatter(&g, scale, g.row, line, 1);
         }
     }
     for (int i = 0; i <= p->rows; i++) {
         const double value = work->row_base[i];
-        if (i < p->rows) scale[i] += i < p->inequality_end ? T(83, 1) * ic_max(value, 0) : fabs(value);
+        if (i < p->rows) scale[i] += i < p->inequality_end ? ic_max(value, 0) : fabs(value);
         if (!(scale[i] > 1e-6 * fabs(value))) scale[i] = i < p->linear_end ? scale[i] : 1e-6 * fabs(value);
         if (!(scale[i] > 1e-100 && scale[i] < 1e100)) scale[i] = 1;
     }
@@ -117,6 +118,7 @@ IC_LINKAGE double ic_coordinate_scale(const ic_work *work, int position) {
 /* The most that the Lagrangian's tangent changes over such a move. */
 IC_LINKAGE double ic_dual_error(const ic_work *work) {
     double largest = 0;
-    for (int j = 0; j < work->plan->order; j++) largest = ic_max(largest, fabs(work->gradient[j]) * ic_coordinate_scale(work, j));
+    for (int j = 0; j < work->plan->order; j++)
+        largest = ic_max(largest, fabs(work->gradient[j]) * ic_coordinate_scale(work, j));
     return largest;
 }

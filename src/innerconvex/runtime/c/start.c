@@ -33,11 +33,11 @@ static void balance_cones(ic_work *work, int only_raise) {
 IC_LINKAGE void ic_cold_multipliers(ic_work *work) {
     const ic_plan *p = work->plan;
     const int pairs = p->inequality_end + p->cones;
-    work->barrier = T(10, 0.3) * work->row_scale[p->rows] / (pairs ? pairs : 1);
+    work->barrier = 0.3 * work->row_scale[p->rows] / (pairs ? pairs : 1);
     ic_clear(work->multiplier, p->rows);
     for (int i = 0; i < p->inequality_end; i++) {
         const double margin = -work->row_base[i];
-        work->multiplier[i] = work->barrier / ic_max(margin, T(11, 0.1) * work->row_scale[i]);
+        work->multiplier[i] = work->barrier / ic_max(margin, 0.1 * work->row_scale[i]);
     }
     balance_cones(work, 0);
 }
@@ -53,7 +53,7 @@ IC_LINKAGE void ic_warm_multipliers(ic_work *work) {
         if (i >= p->definition_end && i < p->nonlinear_end)
             work->penalty = ic_max(work->penalty, 2 * fabs(given) * ic_row_unit(work, i));
     }
-    const double gap = ic_max(T(13, 0.3) * ic_accuracy(work, work->at_centre.cost), T(14, 0.3) * mismatch);
+    const double gap = ic_max(0.3 * ic_accuracy(work, work->at_centre.cost), 0.3 * mismatch);
     work->barrier = ic_max(gap, 1e-7 * work->row_scale[p->rows]) / (pairs ? pairs : 1);
     balance_cones(work, 0);
 }
@@ -62,13 +62,13 @@ static void recentre_elastic_row(ic_work *work, int i) {
     const double mu = work->barrier, price = price_of(work, i), margin = work->allowance[i] - work->row[i];
     /* The two duals share the price. An equality's multiplier may reach it on either side. */
     const double offset = i < work->plan->inequality_end ? 0 : price, total = price + offset;
-    const double cap = ic_max(T(15, 0.1) * work->row_scale[i], 2 * mu / total);
+    const double cap = ic_max(0.1 * work->row_scale[i], 2 * mu / total);
     double dual = ic_min(ic_max(work->multiplier[i] + offset, 1e-12 * total), (1 - 1e-12) * total);
     double slack = ic_min(mu / dual, cap), overrun = ic_min(mu / (total - dual), cap);
     if (margin > 0) slack = ic_max(slack, margin + overrun);
     else overrun = ic_max(overrun, slack - margin);
-    dual = ic_max(dual, ic_min(0.5 * total, T(16, 0.1) * mu / slack));
-    dual = ic_min(dual, total - ic_max(1e-12 * total, ic_min(0.5 * total, T(16, 0.1) * mu / overrun)));
+    dual = ic_max(dual, ic_min(0.5 * total, 0.1 * mu / slack));
+    dual = ic_min(dual, total - ic_max(1e-12 * total, ic_min(0.5 * total, 0.1 * mu / overrun)));
     work->slack[i] = slack, work->overrun[i] = overrun;
     work->slack_dual[i] = dual, work->overrun_dual[i] = total - dual, work->multiplier[i] = dual - offset;
 }
@@ -80,23 +80,26 @@ IC_LINKAGE void ic_recentre(ic_work *work, int keep_centre_inside) {
     set_allowances(work, keep_centre_inside);
     const int hard_end = work->mode == IC_ELASTIC_ROWS ? p->definition_end : work->slack_end;
     IC_EACH(i, 0, hard_end) {
-        const double centred = ic_min(mu / (work->multiplier[i] + 1e-150), T(15, 0.1) * work->row_scale[i]);
+        const double centred = ic_min(mu / (work->multiplier[i] + 1e-150), 0.1 * work->row_scale[i]);
         work->slack[i] = ic_max(work->allowance[i] - work->row[i], centred);
         const double central = mu / work->slack[i];
-        work->multiplier[i] = work->slack_dual[i] = ic_min(ic_max(work->multiplier[i], T(19, 1) * central), T(17, 10) * central);
+        work->multiplier[i] = work->slack_dual[i] = ic_min(ic_max(work->multiplier[i], central), 10 * central);
     }
     for (int i = hard_end; i < work->slack_end; i++) recentre_elastic_row(work, i);
     if (work->mode == IC_LINEAR_ROWS) return;
-    if (T(18, 1)) balance_cones(work, 1);
-    IC_EACH_GROUP(g, work) if (g.kind == IC_CONE) ic_centre_cones(work, &g);
+    balance_cones(work, 1);
+    IC_EACH_GROUP(g, work)
+        if (g.kind == IC_CONE) ic_centre_cones(work, &g);
 }
 
 IC_LINKAGE void ic_save_multipliers(ic_work *work) {
     ic_copy(work->saved_multiplier, work->multiplier, work->plan->rows);
-    IC_EACH_GROUP(g, work) if (g.kind == IC_CONE) ic_copy(g.saved, g.z, (g.outputs + 1) * g.lanes);
+    IC_EACH_GROUP(g, work)
+        if (g.kind == IC_CONE) ic_copy(g.saved, g.z, (g.outputs + 1) * g.lanes);
 }
 
 IC_LINKAGE void ic_restore_multipliers(ic_work *work) {
     ic_copy(work->multiplier, work->saved_multiplier, work->plan->rows);
-    IC_EACH_GROUP(g, work) if (g.kind == IC_CONE) ic_copy(g.z, g.saved, (g.outputs + 1) * g.lanes);
+    IC_EACH_GROUP(g, work)
+        if (g.kind == IC_CONE) ic_copy(g.z, g.saved, (g.outputs + 1) * g.lanes);
 }

@@ -65,7 +65,7 @@ static int make_safer(ic_work *work, double expected, double decrease) {
         work->radius *= 0.5 * ic_max(used, 1e-2);
         return 1;
     }
-    if (p->nonlinear_end > p->inequality_end)
+    if (ic_has_nonlinear_equalities(p))
         changed |= raise_anchor(work, isfinite(decrease) ? ic_min(expected - decrease, 100 * expected) : 4 * expected);
     return changed;
 }
@@ -73,7 +73,7 @@ static int make_safer(ic_work *work, double expected, double decrease) {
 /* Whether the model buys a lower cost with more violation, so that the penalty is too weak. */
 static int is_running_away(const ic_work *work, double expected) {
     if (work->mode != IC_ELASTIC_ROWS || work->multiplier[work->plan->rows] == 0 || !(expected > 0)) return 0;
-    const double before = ic_infeasibility(work, work->row_base), most = T(34, 1.2) * before + T(35, 0.01);
+    const double before = ic_infeasibility(work, work->row_base), most = 1.2 * before + 0.01;
     return ic_infeasibility(work, work->row) > most && ic_infeasibility(work, NULL) > most;
 }
 
@@ -87,7 +87,8 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
     const int is_fast = work->options->loop == IC_LOOP_FAST;
     double start = merit_of(work, work->at_centre.cost, work->row_base);
     const double accuracy = ic_accuracy(work, start);
-    const double optimal = is_fast ? 0.3 * accuracy : ic_min(1e-2 * accuracy, ic_max(1e-9 * fabs(start), 1e-10 * work->cost_floor));
+    const double optimal =
+        is_fast ? 0.3 * accuracy : ic_min(1e-2 * accuracy, ic_max(1e-9 * fabs(start), 1e-10 * work->cost_floor));
     ic_advance_made made = {0, 0, INFINITY, NAN};
     work->least_gap = 0.1 * optimal;
     ic_save_multipliers(work);
@@ -95,7 +96,7 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
     for (int steps = 1, retries = 0; !ic_must_stop(work); steps++) {
         const double length = ic_barrier_step(work), gap = ic_gap(work);
         if (length == 0) break;
-        made.error = gap + priced_residual(work) + (is_fast ? (1 - length) * T(30, 0.5) : 0.1) * work->decrement;
+        made.error = gap + priced_residual(work) + (is_fast ? (1 - length) * 0.5 : 0.1) * work->decrement;
         const int obeys = step_obeys_model(work);
         const int is_solved = made.error <= optimal && obeys && work->decrement <= 10 * accuracy;
         const int is_last = is_solved || steps >= IC_MOST_MODEL_STEPS || length < 1e-10 ||
@@ -107,7 +108,6 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
         made.predicted_cost = ic_predicted_cost(work);
         const double expected = start - merit_of(work, made.predicted_cost, work->row);
         made.decrease = decrease_from(work, start);
-        TRACE("  A f %.10g viol %.2e gap %.1e err %.1e len %.1e decr %.1e exp %.1e got %.1e pen %.1e\n", work->trial.cost, work->trial.violation, gap, made.error, length, work->decrement, expected, made.decrease, work->penalty);
         if (is_running_away(work, expected) && retries++ < IC_MOST_RETRIES) {
             work->penalty *= 10, steps = 0;
             start = merit_of(work, work->at_centre.cost, work->row_base);
@@ -116,13 +116,13 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
             continue;
         }
         const int first_admissible = work->trial.admissible && !work->at_best.admissible;
-        made.moved = first_admissible || (made.decrease > 0 && made.decrease >= 0.1 * expected &&
-                                          (is_last || gap <= (work->mode == IC_ELASTIC_ROWS ? T(32, 2) : T(31, 2)) * made.decrease));
+        made.moved = first_admissible ||
+                     (made.decrease > 0 && made.decrease >= 0.1 * expected && (is_last || gap <= 2 * made.decrease));
         if (is_fast && made.moved) {
             ic_raise_weights(work, 1);
             return made;
         }
-        const int should_have_moved = is_last || (obeys && gap <= T(33, 1) * expected);
+        const int should_have_moved = is_last || (obeys && gap <= expected);
         if (should_have_moved && retries < IC_MOST_RETRIES && make_safer(work, expected, made.decrease)) {
             retries++, steps = 0;
             ic_restore_multipliers(work);

@@ -5,6 +5,8 @@
 #include "group.h"
 #include "lanes.h"
 
+#define IC_PUSH 1e-2 /* typical sizes between a cold interior start and the bounds */
+
 typedef struct {
     double cost, violation; /* by the user's own functions; infinite if any is not finite */
     int admissible;
@@ -31,10 +33,11 @@ typedef struct {
     /* Points. `values` holds the trial point, which was evaluated last. */
     double *values, *centre, *best, *origin, *bookmark;
     ic_verdict trial, at_centre, at_best, recorded;
-    double start_size; /* of the largest variable at the first admissible point, and at least one */
+    double start_size;   /* of the largest variable at the first admissible point, and at least one */
     double merit_weight; /* of the violation, in deciding which points count as iterates */
     uint32_t random;
-    int had_second_opinion, is_on_its_own;
+    int had_second_descent;
+    int is_on_its_own; /* the convex loop must finish without the curvature loop */
 
     /* Typical sizes. `metric` is Z' S^-2 Z for the unknowns' sizes S, stored like the Newton matrix. */
     double *unknown_scale, *form_scale, *metric, *row_scale;
@@ -51,8 +54,8 @@ typedef struct {
     ic_mode mode;
     int slack_end; /* rows before this have a slack */
     double *multiplier, *slack, *slack_dual, *overrun, *overrun_dual, *allowance, *saved_multiplier;
-    double penalty; /* a row's overrun costs penalty / ic_row_unit */
-    double barrier; /* the barrier parameter */
+    double penalty;   /* a row's overrun costs penalty / ic_row_unit */
+    double barrier;   /* the barrier parameter */
     double least_gap; /* steps aim no lower than this */
 
     /* The Newton system and its solution. */
@@ -75,8 +78,18 @@ typedef struct {
     double primal, dual;
 } ic_lengths;
 
-/* A sweep of the convex loop or the Newton loop ends in one of these ways. */
-typedef enum { IC_SOLVED, IC_SLOW, IC_CRAWLING, IC_TRAPPED, IC_FAILED, IC_STOPPED } ic_outcome;
+/* How a run of the convex loop or the curvature loop ends. */
+typedef enum {
+    IC_SOLVED,
+    IC_NEARLY_SOLVED, /* the convex loop leaves the last digits to true curvature */
+    IC_CRAWLING,      /* it ran out of patience while still gaining */
+    IC_TRAPPED,       /* it cannot lower the violation */
+    IC_SADDLE,        /* the curvature loop is stationary, with a direction of negative curvature */
+    IC_FAILED,
+    IC_STOPPED
+} ic_outcome;
+
+static inline int ic_has_nonlinear_equalities(const ic_plan *p) { return p->nonlinear_end > p->inequality_end; }
 
 /* The unit in which a row's violation is priced. A penalty that the user gave is in the user's units. */
 static inline double ic_row_unit(const ic_work *work, int row) {
@@ -88,7 +101,8 @@ IC_LINKAGE size_t ic_lay_out(ic_work *work, double *memory);
 IC_LINKAGE ic_group *ic_first_group(const ic_work *work, ic_group *group);
 IC_LINKAGE void ic_next_group(const ic_work *work, ic_group *group);
 IC_LINKAGE void ic_gather(const ic_group *group, double *lines, const double *source, const ic_index *index, int count);
-IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index *index, const double *lines, int count);
+IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index *index, const double *lines,
+                           int count);
 
 /* tape.c */
 IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values);
@@ -119,13 +133,14 @@ IC_LINKAGE void ic_try_step(ic_work *work, const double *step, double length, in
 IC_LINKAGE int ic_project(ic_work *work, int tighten);
 IC_LINKAGE void ic_settle(ic_work *work, int tighten);
 IC_LINKAGE double ic_source_violation(const ic_work *work, int source);
+IC_LINKAGE double ic_largest_variable(const ic_work *work);
 IC_LINKAGE double ic_linear_violation(const ic_work *work);
 
 /* progress.c */
 typedef enum {
-    IC_DEFER,  /* keep it if it is the best, but record it only if the solve ends there */
-    IC_OFFER,  /* record it if it is progress */
-    IC_INSIST  /* record it whatever its merit, though never against the promise */
+    IC_DEFER, /* keep it if it is the best, but record it only if the solve ends there */
+    IC_OFFER, /* record it if it is progress */
+    IC_INSIST /* record it whatever its merit, though never against the promise */
 } ic_urgency;
 IC_LINKAGE double ic_tick(ic_work *work, double *account);
 IC_LINKAGE void ic_stop(ic_work *work, ic_status status);
@@ -222,6 +237,14 @@ IC_LINKAGE double ic_line_search(ic_work *work, ic_filter *filter);
 
 /* curvature_loop.c */
 IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work, int budget);
+
+/* footing.c */
+IC_LINKAGE int ic_set_out(ic_work *work, int is_warm);
+IC_LINKAGE int ic_set_out_from(ic_work *work, const double *point, double push);
+
+/* descent.c */
+IC_LINKAGE int ic_centre_is_best(const ic_work *work);
+IC_LINKAGE ic_outcome ic_descend(ic_work *work);
 
 /* report.c */
 IC_LINKAGE void ic_report(ic_work *work);

@@ -95,14 +95,15 @@ IC_LINKAGE size_t ic_lay_out(ic_work *w, double *memory) {
     cursor c = {memory, 0};
     /* Two more rows: the cost, and a spare one for the elements of settled rows. */
     const int rows = p->rows + 2, slopes = p->row_start[p->rows + 1] + 1;
-    double **const by_unknown[] = {&w->centre, &w->best, &w->origin, &w->bookmark, &w->unknown_scale,
-                                   &w->unknown_scratch};
+    double **const by_unknown[] = {&w->centre,   &w->best,          &w->origin,
+                                   &w->bookmark, &w->unknown_scale, &w->unknown_scratch};
     double **const by_form[] = {&w->form_scale, &w->form_step, &w->form_direction, &w->form_scratch};
     double **const by_position[] = {&w->step, &w->gradient, &w->inverse_pivot, &w->direction};
-    double **const by_row[] = {&w->row_scale, &w->row_base, &w->row, &w->multiplier, &w->slack, &w->slack_dual,
-                               &w->overrun, &w->overrun_dual, &w->allowance, &w->saved_multiplier, &w->softness,
-                               &w->row_weight, &w->row_target, &w->row_direction, &w->multiplier_direction,
-                               &w->slack_direction, &w->overrun_direction, &w->previous_row, &w->trial_slack};
+    double **const by_row[] = {
+        &w->row_scale,       &w->row_base,          &w->row,          &w->multiplier,    &w->slack,
+        &w->slack_dual,      &w->overrun,           &w->overrun_dual, &w->allowance,     &w->saved_multiplier,
+        &w->softness,        &w->row_weight,        &w->row_target,   &w->row_direction, &w->multiplier_direction,
+        &w->slack_direction, &w->overrun_direction, &w->previous_row, &w->trial_slack};
 #define IC_TAKE_ALL(list, count) \
     for (size_t i = 0; i < sizeof list / sizeof *list; i++) *list[i] = take_padded(&c, count)
     IC_TAKE_ALL(by_unknown, p->unknowns);

@@ -1,0 +1,96 @@
+/* One descent to a local optimum: which loop runs when. */
+#include "work.h"
+
+#define IC_PATIENCE 10 /* convex iterations before true curvature gets a turn */
+#define IC_MOST_ROUNDS 12
+#define IC_LOOSE 1e-3 /* from this tolerance up, the convex loop's own test is trusted */
+
+/* Whether the centre is as good as the best point, whose violations may have bought it a little. */
+IC_LINKAGE int ic_centre_is_best(const ic_work *work) {
+    double bought = 0;
+    for (int i = 0; i < work->plan->rows; i++) bought += fabs(work->multiplier[i]) * work->at_best.violation;
+    return work->at_centre.cost <= work->at_best.cost + ic_accuracy(work, work->at_best.cost) + 2 * bought;
+}
+
+/* The curvature loop, nudged off any saddle that it stops at. */
+static ic_outcome follow_curvature(ic_work *work) {
+    ic_outcome outcome = ic_curvature_loop(work, work->options->max_newton_steps);
+    for (int nudges = 0; outcome == IC_SADDLE; nudges++) {
+        if (nudges == 3) return IC_SOLVED;
+        ic_copy(work->bookmark, work->centre, work->plan->variables);
+        ic_perturb(work, work->bookmark, 1e-2);
+        ic_enter(work, 1e-4);
+        if (!ic_set_out(work, 0)) return IC_FAILED;
+        work->barrier *= 1e-4;
+        outcome = ic_curvature_loop(work, work->options->max_newton_steps);
+    }
+    return outcome;
+}
+
+/* Newton steps lead. When they fail, convex steps lower the violation and hand back. */
+static ic_outcome solve_with_equalities(ic_work *work) {
+    for (int round = 0; round < IC_MOST_ROUNDS; round++) {
+        const ic_outcome outcome = follow_curvature(work);
+        if (outcome != IC_FAILED) return outcome;
+        if (!ic_set_out_from(work, work->centre, 0)) return IC_FAILED;
+        if (!work->at_centre.admissible) {
+            const ic_outcome restored = ic_convex_loop(work, 50, 1);
+            if (restored == IC_STOPPED || restored == IC_TRAPPED) return restored;
+        }
+        if (!ic_set_out_from(work, work->centre, 1e-4)) return IC_FAILED;
+    }
+    return IC_FAILED;
+}
+
+/* Which local optimum a descent reaches is partly chance. Newton steps from the start may
+ * find a cheaper one, on a budget. If they do not, the answer and its multipliers stand. */
+static ic_outcome seek_second_descent(ic_work *work) {
+    const double cost = work->at_best.cost;
+    const int steps = work->output->newton_steps;
+    ic_save_multipliers(work);
+    const ic_outcome outcome =
+        ic_set_out_from(work, work->origin, IC_PUSH) ? ic_curvature_loop(work, 100 + 3 * steps) : IC_FAILED;
+    if (work->at_best.cost < cost - ic_accuracy(work, cost)) return outcome == IC_SOLVED ? outcome : IC_FAILED;
+    if (work->status != IC_INTERRUPTED) work->stopped = 0;
+    ic_evaluate_at(work, work->best);
+    ic_expand(work, 0);
+    ic_restore_multipliers(work);
+    return IC_SOLVED;
+}
+
+/* Convex steps lead, and Newton steps finish or take over when those are slow. */
+static ic_outcome solve_fast(ic_work *work) {
+    const int is_loose = work->options->tolerance >= IC_LOOSE || work->options->stop_on_decrease;
+    int patience = is_loose ? 4 * IC_PATIENCE : IC_PATIENCE;
+    for (int round = 0; round < IC_MOST_ROUNDS; round++, patience *= 2) {
+        const ic_outcome convex = ic_convex_loop(work, patience, 0);
+        if (convex == IC_STOPPED || (convex == IC_TRAPPED && work->output->restarts < 2)) return convex;
+        if (convex == IC_SOLVED && is_loose && work->output->iterations > 0) return convex;
+        const ic_verdict before = work->at_best;
+        const int is_near = work->expanded && work->at_centre.admissible && convex != IC_FAILED;
+        if (!is_near && !ic_set_out_from(work, work->centre, IC_PUSH)) return IC_FAILED;
+        const ic_outcome newton = follow_curvature(work);
+        if (newton == IC_STOPPED) return newton;
+        if (newton == IC_SOLVED && ic_centre_is_best(work)) {
+            if (work->plan->is_convex || is_loose || work->input->multipliers || work->had_second_descent++)
+                return newton;
+            return seek_second_descent(work);
+        }
+
+        if (!work->at_best.admissible && convex == IC_TRAPPED) return convex;
+        const int has_gained = !before.admissible || work->at_best.cost < before.cost - ic_accuracy(work, before.cost);
+        if (!ic_set_out_from(work, work->best, 0)) return IC_FAILED;
+        /* Where Newton steps cannot confirm the optimum, as at a kink, the convex loop's test decides. */
+        if (round > 0 && !has_gained && convex != IC_CRAWLING) {
+            work->is_on_its_own = 1;
+            return ic_convex_loop(work, patience, 0);
+        }
+    }
+    return IC_FAILED;
+}
+
+IC_LINKAGE ic_outcome ic_descend(ic_work *work) {
+    const ic_loop loop = (ic_loop)work->options->loop;
+    if (loop != IC_LOOP_TRUST && ic_has_nonlinear_equalities(work->plan)) return solve_with_equalities(work);
+    return loop == IC_LOOP_FAST ? solve_fast(work) : ic_convex_loop(work, work->options->max_newton_steps, 0);
+}
