@@ -1,15 +1,35 @@
-"""Worked problems, each written through the public interface."""
+"""Worked problems, each written through the public interface. `innerconvex demo NAME` runs one."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from innerconvex.gallery import flight
+from innerconvex.gallery import descent, flight, packing, parking, rendezvous, replanning, slew, swap
 from innerconvex.problem import Problem
+from innerconvex.trajectory import Trajectory
+
+__all__ = ["EXAMPLES", "Example"]
 
 
 class Example(NamedTuple):
+    """A gallery problem, which solves from its own guess and default parameters."""
+
     summary: str
-    build: Callable[[], Problem]
+    state: Callable[[], Trajectory | Problem]
+    """Returns the problem as it was written."""
+
+    def build(self) -> Problem:
+        """Return the problem as a plain `Problem`."""
+        stated = self.state()
+        return stated.problem() if isinstance(stated, Trajectory) else stated
 
 
-EXAMPLES = {"flight": Example("Least-impulse flight with drag around a keep-out zone", flight.problem)}
+EXAMPLES = {
+    "flight": Example("The paper's flight with drag around a keep-out zone", flight.trajectory),
+    "slew": Example("A spacecraft slew with sun keep-out cones and torque limits", slew.trajectory),
+    "rendezvous": Example("A passage around a station under Clohessy-Wiltshire dynamics", rendezvous.trajectory),
+    "descent": Example("Powered descent with a least thrust and a glide slope", descent.trajectory),
+    "swap": Example("Eight quadrotors swapping places in least time", swap.trajectory),
+    "replanning": Example("Closed-loop replanning around a moving obstacle", replanning.trajectory),
+    "parking": Example("Parallel parking, with nonlinear dynamics", parking.trajectory),
+    "packing": Example("Twenty equal circles in a square", packing.problem),
+}
