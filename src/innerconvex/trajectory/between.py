@@ -37,7 +37,7 @@ class Between(NamedTuple):
     def samples(self, nodes: Nodes, pieces: int) -> list[ca.SX]:
         """Return the rows without a proof in the middle of each piece and where two pieces meet."""
         intervals = np.arange(len(nodes.system.lengths))
-        fractions = [] if self.is_proven else np.arange(1, 2 * pieces) / (2 * pieces)
+        fractions = np.arange(1, 0 if self.is_proven else 2 * pieces) / (2 * pieces)
         return [evaluate(self.sampled, nodes.within(intervals, fraction), nodes.constants) for fraction in fractions]
 
 

@@ -64,8 +64,8 @@ def evaluate(function: ca.Function, *arguments: Any) -> Any:
         flat = [np.broadcast_to(a.T, (count, len(a))).flatten() for a in columns]
         for index, values in enumerate(flat):
             if values.size:
-                buffer.set_arg(index, memoryview(values))
-        buffer.set_res(0, memoryview(result.reshape(-1)))
+                buffer.set_arg(index, values.data)
+        buffer.set_res(0, result.reshape(-1).data)
         run()
     return result.T
 
