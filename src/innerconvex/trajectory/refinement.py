@@ -1,0 +1,125 @@
+"""Solves ever finer or tighter problems until the path holds between the nodes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from innerconvex.model.names import Array
+from innerconvex.result import Iterate, Result
+from innerconvex.solver import Solver
+from innerconvex.status import Status
+from innerconvex.trajectory import inspection
+from innerconvex.trajectory.flow import evaluate
+from innerconvex.trajectory.result import Outcome, nodes_of
+from innerconvex.trajectory.system import System
+from innerconvex.trajectory.transcription import Transcription, transcribe
+
+_DOUBLINGS = 3  # of the pieces in each interval
+_TIGHTENINGS = 6  # of the margins, for each number of pieces
+# A parabola that rises to e between two samples clears zero once one of them is lowered by 4 e.
+_MARGIN_PER_EXCESS = 5.0
+_STOPPED = (Status.TIME_LIMIT, Status.INTERRUPTED, Status.UNBOUNDED, Status.INVALID_NUMBER)
+
+
+class Request(NamedTuple):
+    parameters: dict[str, Any]
+    deadline: float
+    callback: Callable[[Iterate], object] | None
+
+
+class Refinement:
+    """One solver for each number of pieces in an interval, built when first needed. Zero means nodes only."""
+
+    def __init__(self, system: System, options: dict[str, Any]) -> None:
+        self._system, self._options, self._coarsest = system, options, system.statement.subdivisions
+        self._levels: dict[int, tuple[Transcription, Solver]] = {}
+        transcription, solver = self.level(self._coarsest)
+        self._between, self._tolerance = transcription.between, solver._options["feasibility_tolerance"]
+        if self._between:
+            self.level(0)
+
+    def level(self, pieces: int) -> tuple[Transcription, Solver]:
+        if pieces not in self._levels:
+            transcription = transcribe(self._system, pieces, with_margins=True)
+            self._levels[pieces] = transcription, Solver(transcription.problem, **self._options)
+        return self._levels[pieces]
+
+    def cold(self, request: Request, start: Any = None) -> Outcome:
+        if not self._between:
+            return self._tightened(request, self._coarsest, start, None)
+        # The problem on the nodes is far cheaper. It finds the route, or shows that refining is in vain.
+        halfway = (perf_counter() + request.deadline) / 2
+        route = self._run(Request(request.parameters, halfway, None), 0, start, None, verbose=False)
+        outcome = Outcome(route, 0, route.newton_steps, dict.fromkeys(self._between, "unmet"), route.status)
+        if route.status in (Status.INFEASIBLE, Status.INTERRUPTED, Status.INVALID_NUMBER):
+            return outcome
+        starts = [start] if route.status == Status.UNBOUNDED else [route.x, start]
+        for pieces in (self._coarsest * 2**doubling for doubling in range(_DOUBLINGS + 1)):
+            # Analysing a finer problem cannot be interrupted, so it is never begun under a deadline.
+            if pieces not in self._levels and request.deadline < math.inf:
+                break
+            for x0 in starts:  # a route that jumps through an obstacle may be a worse start than the guess
+                outcome = _after(outcome, self._tightened(request, pieces, x0, None))
+                if outcome.result.admissible or outcome.status in _STOPPED:
+                    starts = [outcome.result.x]
+                    break
+            if _is_final(outcome):
+                break
+        return outcome
+
+    def warm(self, request: Request, pieces: int, start: Any, multipliers: Any) -> Outcome:
+        outcome = self._tightened(request, pieces, start, multipliers)
+        return outcome if _is_final(outcome) else _after(outcome, self.cold(request, start))
+
+    def _tightened(self, request: Request, pieces: int, start: Any, multipliers: Any) -> Outcome:
+        """Solve, and widen the margins of the samples wherever the dense check fails."""
+        margins: dict[str, Any] = {}
+        steps = 0
+        for _ in range(_TIGHTENINGS):
+            parameters = request.parameters | {f"{name} margins": margin for name, margin in margins.items()}
+            start = result = self._run(request._replace(parameters=parameters), pieces, start, multipliers)
+            steps, multipliers = steps + result.newton_steps, None
+            failures = self._failures(result) if result.admissible else {}
+            if not failures or result.status in _STOPPED or not all(np.isfinite(e).all() for e in failures.values()):
+                break
+            for name, excess in failures.items():
+                margin = margins.get(name, 0.0)
+                margins[name] = np.where(excess > self._tolerance, 2 * margin + _MARGIN_PER_EXCESS * excess, margin)
+        verdicts = {
+            name: "unmet" if name in failures or not result.admissible else "proven" if rows.is_proven else "checked"
+            for name, rows in self._between.items()
+        }
+        status = Status.STALLED if failures and result.status not in _STOPPED else result.status
+        return Outcome(result, pieces, steps, verdicts, status)
+
+    def _run(self, request: Request, pieces: int, start: Any, multipliers: Any, verbose: bool | None = None) -> Result:
+        solver = self.level(pieces)[1]
+        remaining = max(request.deadline - perf_counter(), 0.0)
+        return solver.solve(
+            start, request.parameters, remaining, request.callback, multipliers=multipliers, verbose=verbose
+        )
+
+    def _failures(self, result: Result) -> dict[str, Array]:
+        """Return the worst excess in each interval, for each sampled constraint that fails the dense check."""
+        sampled = {name: rows.sampled for name, rows in self._between.items() if not rows.is_proven}
+        if not sampled:
+            return {}
+        nodes = nodes_of(self._system, result)
+        points = inspection.dense_points(nodes)
+        worst = {
+            name: inspection.worst_by_interval(evaluate(f, points, nodes.constants)) for name, f in sampled.items()
+        }
+        return {name: excess for name, excess in worst.items() if excess.max() > self._tolerance}
+
+
+def _is_final(outcome: Outcome) -> bool:
+    return outcome.status in _STOPPED or "unmet" not in outcome.between_nodes.values()
+
+
+def _after(earlier: Outcome, later: Outcome) -> Outcome:
+    return later._replace(newton_steps=earlier.newton_steps + later.newton_steps)

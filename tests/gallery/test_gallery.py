@@ -1,0 +1,167 @@
+"""Each gallery problem, against IPOPT and against an integration of its true dynamics."""
+
+from functools import cache
+from itertools import combinations
+
+import casadi as ca
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.spatial.distance import pdist
+from scipy.spatial.transform import Rotation
+
+import innerconvex as ic
+from innerconvex.gallery import EXAMPLES, descent, flight, parking, rendezvous, replanning, slew, swap
+from innerconvex.trajectory import TrajectorySolver
+
+norm = np.linalg.norm
+
+
+@cache
+def solved(name):
+    path = TrajectorySolver(EXAMPLES[name].state()).solve()
+    assert path.admissible
+    return path
+
+
+def flown(path, rate, start):
+    """Return the true states at 20 times in each interval. `rate` gets the state and the path's values."""
+    states = [np.asarray(start, float)]
+    for left, right in zip(path.times[:-1], path.times[1:], strict=True):
+        last = right - 1e-12 * path.duration  # a held control jumps at the node itself
+        run = solve_ivp(
+            lambda time, state, last=last: rate(state, path.at(min(time, last))),
+            (left, right),
+            states[-1],
+            "DOP853",
+            np.linspace(left, right, 21)[1:],
+            first_step=right - left,
+            rtol=1e-10,
+            atol=1e-12,
+        )
+        states += list(run.y.T)
+    return np.array(states)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_ipopt_agrees(name, monkeypatch):
+    result = ic.Solver(EXAMPLES[name].build(), tolerance=1e-6).solve()
+    assert result.status == "converged"
+    monkeypatch.setattr(ca, "norm_2", lambda vector: ca.sqrt(ca.sumsqr(vector) + 1e-12) - 1e-6)  # IPOPT needs it smooth
+    nlp, size = EXAMPLES[name].build()._snapshot(), len(result.x)
+    x = ca.SX.sym("x", size)
+    cost, rows, *data = nlp.function(x, nlp.defaults)[:4]
+    lower, upper = map(ca.evalf, data)
+    # Optima are local, so IPOPT starts from the answer, and must find nothing better or different nearby.
+    settings = {"print_level": 0, "sb": "yes", "tol": 1e-6, "mu_init": 1e-6, "max_iter": 300}
+    settings |= {"bound_push": 1e-8, "slack_bound_push": 1e-8}
+    peer = ca.nlpsol("peer", "ipopt", {"x": x, "f": cost, "g": rows}, {"ipopt": settings, "print_time": False})
+    answer = peer(x0=result.x, lbx=lower[:size], ubx=upper[:size], lbg=lower[size:], ubg=upper[size:])
+    assert peer.stats()["success"]
+    assert result.cost == pytest.approx(float(answer["f"]), rel=2e-4)
+
+
+def test_flight():
+    def drag(velocity):
+        return flight.DRAG * norm(velocity) * velocity
+
+    def rate(state, planned):
+        thrust = flight.MASS * planned["acceleration"] + drag(planned["velocity"])
+        return np.r_[state[3:], (thrust - drag(state[3:])) / flight.MASS]
+
+    path = solved("flight")
+    states = flown(path, rate, flight.ILLUSTRATIVE_CASE[:6])
+    assert path.cost == pytest.approx(flight.BEST_KNOWN_COST, abs=1e-4)
+    np.testing.assert_allclose(states[-1], flight.ILLUSTRATIVE_CASE[6:], atol=1e-7)
+    assert flight.keep_out(states[::20, :3]).min() >= -1e-5
+    assert path.violations["keep_out"] == pytest.approx(-flight.keep_out(states[:, :3]).min(), rel=0.02)
+
+
+def test_slew():
+    symbols = [ca.SX.sym(name, 3) for name in ("attitude", "rate", "acceleration")]
+    torque_of, torques = ca.Function("torque", symbols, [slew.torque(*symbols)]), []
+
+    def rate(state, planned):  # Euler's equations and a quaternion
+        vector, scalar, spin = state[:3], state[3], state[4:]
+        torques.append(torque_of(*planned.values()).full().ravel())
+        spin_rate = np.linalg.solve(slew.INERTIA, torques[-1] - np.cross(spin, slew.INERTIA @ spin))
+        return np.r_[(scalar * spin + np.cross(vector, spin)) / 2, -vector @ spin / 2, spin_rate]
+
+    states = flown(solved("slew"), rate, [0, 0, 0, 1, 0, 0, 0])
+    attitudes = Rotation.from_quat(states[:, :4])
+    np.testing.assert_allclose(
+        np.r_[attitudes[-1].as_mrp(), states[-1, 4:]], np.r_[slew.END_ATTITUDE, 0, 0, 0], atol=1e-7
+    )
+    assert np.abs(torques).max() <= slew.MAX_TORQUE + 1e-6
+    for axis, angle in slew.INSTRUMENTS.values():
+        assert np.degrees(np.arccos(attitudes.apply(axis) @ slew.SUN)).min() >= angle - 1e-5
+
+
+def test_rendezvous():
+    n = rendezvous.MEAN_MOTION
+
+    def rate(state, planned):
+        x, _, z, vx, vy, _ = state
+        return np.r_[state[3:], planned["thrust"] + [3 * n * n * x + 2 * n * vy, -2 * n * vx, -n * n * z]]
+
+    states = flown(solved("rendezvous"), rate, np.r_[rendezvous.START, 0, 0, 0])
+    np.testing.assert_allclose(states[-1], np.r_[rendezvous.END, 0, 0, 0], atol=1e-6)
+    assert 1 - 1e-8 <= norm(states[:, :3] / rendezvous.SEMI_AXES, axis=1).min() < 1.01
+
+
+def accelerated(state, planned):
+    return np.r_[state[len(state) // 2 :], planned["acceleration"]]
+
+
+def test_descent():
+    path = solved("descent")
+    states = flown(path, accelerated, np.r_[descent.START_POSITION, descent.START_VELOCITY])
+    thrust = descent.MASS * norm(path["acceleration"] - descent.GRAVITY, axis=1)
+    np.testing.assert_allclose(states[-1], 0, atol=1e-6)
+    assert (thrust.min(), thrust.max()) == pytest.approx((descent.MIN_THRUST, descent.MAX_THRUST), rel=1e-5)
+    assert (states[:, 2] >= np.tan(descent.GLIDE_SLOPE) * norm(states[:, :2], axis=1) - 1e-6).all()
+
+
+def test_swap():
+    path = solved("swap")
+    states = flown(path, accelerated, np.r_[swap.PLACES.ravel(), np.zeros(24)])
+    places = states[:, :24].reshape(-1, 8, 3).swapaxes(0, 1)
+    np.testing.assert_allclose(places[:, -1], swap.PLACES * [-1, -1, 1], atol=1e-7)
+    assert min(norm(a - b, axis=1).min() for a, b in combinations(places, 2)) >= swap.SEPARATION - 1e-7
+    assert norm(path["acceleration"].reshape(-1, 3) - swap.GRAVITY, axis=1).max() <= swap.MAX_THRUST + 1e-7
+
+
+def test_parking():
+    def rate(pose, planned):
+        return (
+            planned["speed"] * np.r_[np.cos(pose[2]), np.sin(pose[2]), np.tan(planned["steering"]) / parking.WHEELBASE]
+        )
+
+    poses = flown(solved("parking"), rate, parking.START)
+    np.testing.assert_allclose(poses[-1], 0, atol=1e-4)
+    discs = (poses[:, 0] + 1j * poses[:, 1])[:, None] + np.exp(1j * poses[:, 2:]) * parking.DISCS
+    others = np.add.outer(parking.PARKED, parking.DISCS).ravel()
+    assert np.abs(discs[..., None] - others).min() >= 2 * parking.DISC_RADIUS - 1e-4
+    assert discs.imag.min() >= parking.KERB + parking.DISC_RADIUS - 1e-4
+
+
+def test_packing():
+    result = ic.Solver(EXAMPLES["packing"].build()).solve()
+    centres = result["centres"].T
+    assert min(pdist(centres).min() / 2, centres.min(), 1 - centres.max()) == pytest.approx(result["radius"], abs=1e-7)
+    assert result["radius"] > 0.1  # that of a square grid
+
+
+def test_closed_loop_avoids_the_obstacle_in_half_the_steps():
+    steps = list(replanning.fly(TrajectorySolver(replanning.trajectory()), time_limit=None))
+    position, velocity, tick = np.zeros(2), np.zeros(2), replanning.PERIOD / 10
+    for step, (elapsed, plan) in enumerate(steps):
+        for time in tick * np.arange(10):
+            acceleration = plan.at(elapsed + time + tick / 2)["acceleration"]
+            position, velocity = position + tick * velocity + tick**2 / 2 * acceleration, velocity + tick * acceleration
+            centre = replanning.obstacle(step * replanning.PERIOD + time + tick)[0]
+            assert norm(position - centre) >= replanning.OBSTACLE_RADIUS
+    np.testing.assert_allclose(position, replanning.GOAL, atol=0.05)
+    cold, plans = ic.Solver(replanning.trajectory().problem()), [plan for _, plan in steps[1:31]]
+    colds = [cold.solve(parameters=plan.result.parameters) for plan in plans]
+    assert 2 * sum(plan.newton_steps for plan in plans) <= sum(result.newton_steps for result in colds)
