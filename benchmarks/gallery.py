@@ -86,7 +86,7 @@ def main(names: list[str] | None = None) -> None:
         result, seconds, peer = solver.solve(), best_time(solver.solve), best_ipopt(EXAMPLES[name], problem)
         cost = f"{judged(problem, result.x)[0]:.6g}" + ("" if result.status == "converged" else f" ({result.status})")
         peer_cost, peer_time, ratio = (
-            (f"{peer[0]:.6g}", f"{1e3 * peer[1]:.1f}", f"{seconds / peer[1]:.2f}") if peer else ("not solved", "", "")
+            (f"{peer[0]:.6g}", f"{1e3 * peer[1]:.1f}", f"{seconds / peer[1]:.2g}") if peer else ("not solved", "", "")
         )
         cells = name, len(result.x), len(result.constraints), cost, peer_cost, f"{1e3 * seconds:.1f}", peer_time, ratio
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -56,6 +56,14 @@ def test_path_follows_the_true_dynamics(name, hold):
     assert ca.is_linear(problem(unknowns, 3.0)[1], unknowns) == is_linear
 
 
+def test_a_step_in_the_dynamics_is_not_taken_for_linear():
+    trajectory = Trajectory(1.0, 3)
+    _, v = trajectory.state("x"), trajectory.state("v")
+    trajectory.dynamics(x=v, v=-ca.sign(v))  # dry friction
+    trajectory.start(x=0, v=2)
+    assert TrajectorySolver(trajectory).solve().at(0.8) == pytest.approx({"x": 1.28, "v": 1.2})
+
+
 def test_dynamics_error_shows_a_coarse_integration():
     errors = []
     for substeps in (1, 2):

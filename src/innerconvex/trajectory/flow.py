@@ -9,8 +9,9 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.model.names import Array
+from innerconvex.trajectory.dependence import is_nonlinear
 from innerconvex.trajectory.linear import transition_of
-from innerconvex.trajectory.statement import Statement, depends, stacked
+from innerconvex.trajectory.statement import Statement, stacked
 
 
 class Flow:
@@ -72,7 +73,7 @@ def evaluate(function: ca.Function, *arguments: Any) -> Any:
 
 def _series(point: ca.SX, motion: ca.SX) -> dict[int, list[ca.SX]]:
     """Return the Taylor coefficients in time of each entry whose series ends, as a chain's does."""
-    curved, needs = depends(motion, point, order=2), [set[int]() for _ in range(point.numel())]
+    curved, needs = is_nonlinear(motion, point), [set[int]() for _ in range(point.numel())]
     for row, column in zip(*ca.jacobian_sparsity(motion, point).get_triplet(), strict=True):
         needs[row].add(column)
     jacobian = ca.jacobian(motion, point)

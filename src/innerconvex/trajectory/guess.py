@@ -12,8 +12,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from innerconvex.model.names import Array, Layout
+from innerconvex.trajectory.dependence import depends, is_nonlinear
 from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.statement import depends, stacked
+from innerconvex.trajectory.statement import stacked
 from innerconvex.trajectory.system import System
 
 _RIDGE = 1e-14  # pulls towards zero whatever nothing else decides
@@ -55,7 +56,7 @@ def _target(system: System, name: str, constants: ca.SX) -> ca.SX:
 
 def _linear_rows(rows: ca.SX, unknowns: ca.SX, parameters: ca.SX) -> tuple[np.ndarray, sp.csr_array]:
     """Return the indices of the rows whose coefficients are numbers, and those coefficients."""
-    linear = np.flatnonzero(~np.array(depends(rows, unknowns, order=2)))
+    linear = np.flatnonzero(~np.array(is_nonlinear(rows, unknowns)))
     jacobian = ca.jacobian(rows[linear.tolist(), :], unknowns)
     entries, owners = stacked(jacobian.nonzeros()), np.array(jacobian.sparsity().row(), int)
     kept = np.setdiff1d(owners, owners[np.array(depends(entries, stacked([unknowns, parameters])), bool)])
@@ -98,7 +99,7 @@ def _correction(weights: sp.csr_array, matrix: sp.csr_array, misses: ca.SX, para
 
 def _factored(misses: ca.SX, parameters: ca.SX) -> tuple[Array, ca.SX]:
     """Write the misses as numeric columns times a few expressions, which keeps the formula short."""
-    curved = np.flatnonzero(depends(misses, parameters, order=2)).tolist()
+    curved = np.flatnonzero(is_nonlinear(misses, parameters)).tolist()
     affine = ca.SX(misses)
     affine[curved, :] = 0
     at_zero = ca.substitute(ca.horzcat(affine, ca.jacobian(affine, parameters)), parameters, 0 * parameters)

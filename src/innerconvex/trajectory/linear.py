@@ -17,7 +17,8 @@ from scipy.linalg import expm
 
 from innerconvex.errors import ModelError
 from innerconvex.model.names import Array
-from innerconvex.trajectory.statement import depends, stacked
+from innerconvex.trajectory.dependence import depends, is_nonlinear
+from innerconvex.trajectory.statement import stacked
 
 # (states and controls, slopes, constants, start times, elapsed times) -> states and controls
 Transition = Callable[[Any, Any, Any, Array, Array], Any]
@@ -30,14 +31,14 @@ def transition_of(
     signals: ca.SX, time: ca.SX, slope: ca.SX, constants: ca.SX, unknowns: ca.SX, rates: ca.SX
 ) -> Transition | None:
     """Return the exact transition, or None if the dynamics are not linear enough to have one."""
-    if any(depends(rates, stacked([signals, unknowns]), order=2)):
+    if any(is_nonlinear(rates, stacked([signals, unknowns]))):
         return None
     moving = stacked([signals, slope])
     gains, forcing = ca.jacobian(rates, moving), ca.substitute(rates, moving, ca.SX.zeros(moving.numel()))
     if any(depends(forcing, time)):  # a forcing that varies in time may be linear in the constants
         drive = stacked([constants, ca.SX(1)])
         effect = ca.horzcat(ca.jacobian(forcing, constants), ca.substitute(forcing, constants, 0 * constants))
-        if any(depends(forcing, constants, order=2)):
+        if any(is_nonlinear(forcing, constants)):
             return None
     else:
         drive, effect = forcing, ca.SX.eye(forcing.numel())

@@ -22,17 +22,6 @@ def is_infinite(entry: ca.SX) -> bool:
     return entry.is_constant() and bool(np.isinf(float(entry)))
 
 
-def depends(expression: ca.SX, symbols: ca.SX, order: int = 1) -> list[bool]:
-    """Return whether each entry depends on the symbols: at all for order 1, nonlinearly for order 2."""
-    if not symbols.numel() or not expression.numel():
-        return [False] * expression.numel()
-    if order == 2:
-        return list(ca.which_depends(expression, symbols, 2, True))
-    # Unlike derivatives, the sparsity of a function also sees through steps such as sign(t).
-    pattern = ca.Function("f", [symbols], [expression], {"allow_free": True}).jac_sparsity(0, 0)
-    return np.isin(np.arange(expression.numel()), pattern.row()).tolist()
-
-
 class Signal(NamedTuple):
     """A state or a control."""
 

@@ -15,8 +15,9 @@ import numpy as np
 
 from innerconvex.errors import ModelError
 from innerconvex.model.names import Layout
+from innerconvex.trajectory.dependence import depends
 from innerconvex.trajectory.flow import Flow
-from innerconvex.trajectory.statement import DURATION, Condition, Signal, Statement, depends, is_infinite, stacked
+from innerconvex.trajectory.statement import DURATION, Condition, Signal, Statement, is_infinite, stacked
 
 Entry = tuple[str, int]  # a name, and an index into what it names
 

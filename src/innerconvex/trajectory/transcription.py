@@ -11,10 +11,11 @@ import numpy as np
 from innerconvex.model.names import Array
 from innerconvex.problem import Problem
 from innerconvex.trajectory.between import Between, between_nodes
+from innerconvex.trajectory.dependence import depends
 from innerconvex.trajectory.flow import evaluate
 from innerconvex.trajectory.guess import first_guess
 from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.statement import Condition, depends, stacked
+from innerconvex.trajectory.statement import Condition, stacked
 from innerconvex.trajectory.system import System
 
 
