@@ -61,7 +61,8 @@ def test_a_step_in_the_dynamics_is_not_taken_for_linear():
     _, v = trajectory.state("x"), trajectory.state("v")
     trajectory.dynamics(x=v, v=-ca.sign(v))  # dry friction
     trajectory.start(x=0, v=2)
-    assert TrajectorySolver(trajectory).solve().at(0.8) == pytest.approx({"x": 1.28, "v": 1.2})
+    with pytest.raises(ic.ModelError, match=r"dynamics.*discontinuous"):
+        TrajectorySolver(trajectory)
 
 
 def test_dynamics_error_shows_a_coarse_integration():

@@ -7,7 +7,7 @@ from innerconvex.trajectory import Trajectory
 
 WHEELBASE, DISC_RADIUS, KERB = 2.6, 1.0, -1.3  # m
 DISCS = (0.0, 1.3, 2.6)  # each car is covered by discs, this far ahead of its rear axle
-PARKED = (-5.0, 5.6)  # the other cars' rear axles, on the line y = 0
+PARKED = (-5.0, 5.0)  # the other cars' rear axles, on the line y = 0
 START = np.array([7.0, 2.6, 0.0])  # x and y of the rear axle, and the heading
 
 
