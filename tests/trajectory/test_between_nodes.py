@@ -62,6 +62,14 @@ def test_path_stays_out_between_the_nodes(name, hold):
     assert 1 - 1e-8 <= nearest(path) < 1.15
 
 
+def test_replanning_keeps_a_checked_constraint():
+    solver = TrajectorySolver(detour(DISCS["logarithm"][0], nodes=15))
+    first = solver.solve()
+    again = solver.replan(first, 0.0)
+    assert again.between_nodes == {"disc": "checked"} and nearest(again) >= 1 - 1e-8
+    assert 2 * again.newton_steps <= first.newton_steps
+
+
 def test_every_admissible_iterate_of_a_proven_constraint_is_safe():
     solver = TrajectorySolver(detour(DISCS["norm"][0]))
     path = solver.solve(callback=lambda iterate: iterate.admissible)

@@ -13,7 +13,7 @@ INERTIA = np.diag([100.0, 120.0, 80.0])  # kg m^2
 END_ATTITUDE = np.tan(np.radians(120) / 4) * np.array([0.0, 0.0, 1.0])  # 120 degrees about z
 SUN = np.array([0.5, 0.85, 0.15]) / np.linalg.norm([0.5, 0.85, 0.15])
 # Each instrument's axis in the body, and the least angle to the sun in degrees.
-INSTRUMENTS = {"telescope": (np.array([1.0, 0.0, 0.0]), 30.0), "star_tracker": (np.array([0.0, 0.0, 1.0]), 62.0)}
+INSTRUMENTS = {"telescope": (np.array([1.0, 0.0, 0.0]), 30.0), "star_tracker": (np.array([0.0, 0.0, 1.0]), 45.0)}
 
 
 def torque(attitude: ca.SX, rate: ca.SX, acceleration: ca.SX) -> ca.SX:

@@ -20,10 +20,11 @@ class Between(NamedTuple):
     inner: ca.Function  # (point, slope, constants, length) -> a piece's coefficients, without those at its ends
     ends: ca.Function  # (point, constants) -> the proven rows
     sampled: ca.Function  # (point, constants) -> the rows that have no proof
+    sampled_rows: list[int]  # their indices in the constraint
 
     @property
     def is_proven(self) -> bool:
-        return not self.sampled.numel_out(0)
+        return not self.sampled_rows
 
     def proof(self, nodes: Nodes, pieces: int) -> ca.SX:
         """Return a column for each interval. Together with the rows at the nodes, they are the proof."""
@@ -47,15 +48,14 @@ def between_nodes(system: System, condition: Condition) -> Between:
         entry.element_hash(): bernstein.from_series(series[index], length) if index in series else None
         for index, entry in enumerate(system.point.nonzeros())
     }
-    inner, ends, sampled = [], [], []
-    parts = condition.rows.nonzeros(), condition.bounds.nonzeros(), condition.sides, condition.excess().nonzeros()
-    for row, bound, side, excess in zip(*parts, strict=True):
+    inner, proven, sampled = [], [], []
+    parts = zip(condition.rows.nonzeros(), condition.bounds.nonzeros(), condition.sides, strict=True)
+    for index, (row, bound, side) in enumerate(parts):
         if (rows := bernstein.sufficient_rows(row, bound, side, symbols)) is None:
-            sampled.append(excess)
+            sampled.append(index)
         else:
             inner += rows.nonzeros()[1:-1]
-            ends.append(excess)
-    arguments = [system.point, system.flow.slope, system.constants, length]
-    return Between(
-        ca.Function("inner", arguments, [stacked(inner)]), *(system.function(stacked(part)) for part in (ends, sampled))
-    )
+            proven.append(index)
+    coefficients = ca.Function("inner", [system.point, system.flow.slope, system.constants, length], [stacked(inner)])
+    excess = condition.excess()
+    return Between(coefficients, system.function(excess[proven, :]), system.function(excess[sampled, :]), sampled)

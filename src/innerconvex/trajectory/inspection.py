@@ -12,8 +12,9 @@ from innerconvex.trajectory.nodes import Nodes
 DENSE_SAMPLES = 200  # steps in each interval
 
 
-def dense_points(nodes: Nodes) -> Array:
-    return nodes.within(np.arange(len(nodes.system.lengths))[:, None], np.linspace(0, 1, DENSE_SAMPLES + 1))
+def spread_points(nodes: Nodes, steps: int = DENSE_SAMPLES) -> Array:
+    """Return equally spaced points of each interval in turn, with both its ends."""
+    return nodes.within(np.arange(len(nodes.system.lengths))[:, None], np.linspace(0, 1, steps + 1))
 
 
 def worst_by_interval(excess: Array) -> Array:
@@ -21,9 +22,17 @@ def worst_by_interval(excess: Array) -> Array:
     return np.where(np.isnan(excess), np.inf, excess).reshape(len(excess), -1, DENSE_SAMPLES + 1).max(axis=2)
 
 
+def bulges(dense: Array, samples: Array) -> Array:
+    """Return how far each row rises, in each interval, above the straight lines between its samples."""
+    samples = samples.reshape(len(dense), dense.shape[1] // (DENSE_SAMPLES + 1), -1)
+    fine, coarse = np.linspace(0, 1, DENSE_SAMPLES + 1), np.linspace(0, 1, samples.shape[2])
+    hats = np.array([np.interp(fine, coarse, unit) for unit in np.eye(len(coarse))])
+    return worst_by_interval(dense - (samples @ hats).reshape(dense.shape))
+
+
 def violations(nodes: Nodes) -> dict[str, float]:
     """Return the worst violation of each path constraint and of each signal's bounds, in the user's units."""
-    system, points, worst = nodes.system, dense_points(nodes), {}
+    system, points, worst = nodes.system, spread_points(nodes), {}
     for name, condition in (system.statement.conditions | system.bound_conditions).items():
         if condition.at is None and condition.rows.numel():
             excess = evaluate(system.function(system.real(condition.excess())), points, nodes.constants)

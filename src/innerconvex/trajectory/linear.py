@@ -7,7 +7,7 @@ which dw/dt = M w.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import casadi as ca
@@ -56,7 +56,6 @@ def transition_of(
 class _Linear:
     def __init__(self, drive: ca.Function, size: int, matrix: ca.Function) -> None:
         self._drive, self._size, self._matrix = drive, size, matrix
-        self._solutions: dict[float, tuple[float, Any]] = {}
 
     def _matrices(self, constants: Any, starts: Array, elapsed: Array) -> Any:
         raise NotImplementedError
@@ -74,7 +73,7 @@ class _Invariant(_Linear):
     def _matrices(self, constants: Any, starts: Array, elapsed: Array) -> Any:
         matrix = self._matrix(constants)
         is_symbolic = isinstance(matrix, ca.SX) and not matrix.is_constant()
-        matrix, exponential = (matrix, _symbolic_exponential) if is_symbolic else (ca.DM(matrix).full(), expm)
+        matrix, exponential = (matrix, _symbolic_exponential) if is_symbolic else (ca.DM(matrix).full(), _exponential)
         # Times that differ only by rounding share one matrix.
         _, first, index = np.unique(
             np.round(elapsed / (elapsed.max() or 1), 13), return_index=True, return_inverse=True
@@ -84,6 +83,10 @@ class _Invariant(_Linear):
 
 
 class _Varying(_Linear):
+    def __init__(self, drive: ca.Function, size: int, matrix: ca.Function) -> None:
+        super().__init__(drive, size, matrix)
+        self._solutions: dict[float, tuple[float, Any]] = {}  # start -> (how far it reaches, transition)
+
     def _matrices(self, constants: Any, starts: Array, elapsed: Array) -> Any:
         size = self._matrix.size1_out(0)
         matrices = np.zeros((len(starts), size, size))
@@ -107,6 +110,15 @@ class _Varying(_Linear):
         if not np.isfinite(matrix).all():
             raise ModelError(f"the dynamics are not finite at time {start + elapsed:g}")
         return (matrix @ transition.reshape(matrix.shape)).ravel()
+
+
+def _exponential(matrix: Array) -> Array:
+    return _remembered_exponential(matrix.tobytes(), len(matrix))
+
+
+@lru_cache(maxsize=1024)  # every dense check asks for the same few hundred
+def _remembered_exponential(entries: bytes, size: int) -> Array:
+    return expm(np.frombuffer(entries).reshape(size, size))
 
 
 def _symbolic_exponential(matrix: ca.SX) -> ca.SX:

@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from innerconvex.model.names import Array
 from innerconvex.result import Iterate, Result
@@ -16,13 +17,13 @@ from innerconvex.status import Status
 from innerconvex.trajectory import inspection
 from innerconvex.trajectory.flow import evaluate
 from innerconvex.trajectory.result import Outcome, nodes_of
+from innerconvex.trajectory.shifting import Shift
 from innerconvex.trajectory.system import System
 from innerconvex.trajectory.transcription import Transcription, transcribe
 
 _DOUBLINGS = 3  # of the pieces in each interval
 _TIGHTENINGS = 6  # of the margins, for each number of pieces
-# A parabola that rises to e between two samples clears zero once one of them is lowered by 4 e.
-_MARGIN_PER_EXCESS = 5.0
+_HEADROOM = 1.5  # of a margin over the bulge, which changes a little with the next solve
 _STOPPED = (Status.TIME_LIMIT, Status.INTERRUPTED, Status.UNBOUNDED, Status.INVALID_NUMBER)
 
 
@@ -72,24 +73,30 @@ class Refinement:
                 break
         return outcome
 
-    def warm(self, request: Request, pieces: int, start: Any, multipliers: Any) -> Outcome:
-        outcome = self._tightened(request, pieces, start, multipliers)
+    def warm(self, request: Request, previous: Outcome, shift: Shift) -> Outcome:
+        start = shift.start()
+        if not previous.result.admissible or not previous.pieces:
+            return self.cold(request, start)
+        transcription, solver = self.level(previous.pieces)
+        layouts = solver._nlp.names.variables, solver._nlp.names.constraints
+        multipliers = tuple(shift.multipliers(layout.shapes, transcription.times) for layout in layouts)
+        names = [f"{name} margins" for name, rows in self._between.items() if not rows.is_proven]
+        margins = {name: shift.columns(previous.result[name], self._system.middles) for name in names}
+        with_margins = request._replace(parameters=request.parameters | margins)
+        outcome = self._tightened(with_margins, previous.pieces, start, multipliers)
         return outcome if _is_final(outcome) else _after(outcome, self.cold(request, start))
 
     def _tightened(self, request: Request, pieces: int, start: Any, multipliers: Any) -> Outcome:
-        """Solve, and widen the margins of the samples wherever the dense check fails."""
-        margins: dict[str, Any] = {}
+        """Solve, and widen the margins wherever the dense check fails."""
         steps = 0
         for _ in range(_TIGHTENINGS):
-            parameters = request.parameters | {f"{name} margins": margin for name, margin in margins.items()}
-            start = result = self._run(request._replace(parameters=parameters), pieces, start, multipliers)
+            start = result = self._run(request, pieces, start, multipliers)
             steps, multipliers = steps + result.newton_steps, None
-            failures = self._failures(result) if result.admissible else {}
-            if not failures or result.status in _STOPPED or not all(np.isfinite(e).all() for e in failures.values()):
+            failures = self._failures(result, pieces) if result.admissible else {}
+            if not failures or result.status in _STOPPED or not all(np.isfinite(m).all() for m in failures.values()):
                 break
-            for name, excess in failures.items():
-                margin = margins.get(name, 0.0)
-                margins[name] = np.where(excess > self._tolerance, 2 * margin + _MARGIN_PER_EXCESS * excess, margin)
+            wider = {f"{name} margins": margins for name, margins in failures.items()}
+            request = request._replace(parameters=request.parameters | wider)
         verdicts = {
             name: "unmet" if name in failures or not result.admissible else "proven" if rows.is_proven else "checked"
             for name, rows in self._between.items()
@@ -104,17 +111,22 @@ class Refinement:
             start, request.parameters, remaining, request.callback, multipliers=multipliers, verbose=verbose
         )
 
-    def _failures(self, result: Result) -> dict[str, Array]:
-        """Return the worst excess in each interval, for each sampled constraint that fails the dense check."""
+    def _failures(self, result: Result, pieces: int) -> dict[str, Array]:
+        """Return wider margins for each sampled constraint that fails the dense check."""
         sampled = {name: rows.sampled for name, rows in self._between.items() if not rows.is_proven}
         if not sampled:
             return {}
-        nodes = nodes_of(self._system, result)
-        points = inspection.dense_points(nodes)
-        worst = {
-            name: inspection.worst_by_interval(evaluate(f, points, nodes.constants)) for name, f in sampled.items()
-        }
-        return {name: excess for name, excess in worst.items() if excess.max() > self._tolerance}
+        nodes, failures = nodes_of(self._system, result), {}
+        points = inspection.spread_points(nodes)
+        for name, function in sampled.items():
+            excess = evaluate(function, points, nodes.constants)
+            if (fails := inspection.worst_by_interval(excess) > self._tolerance).any():
+                samples = evaluate(function, inspection.spread_points(nodes, 2 * pieces), nodes.constants)
+                # The contact tends to slide to the next interval, so that gets its margin at once.
+                is_near = binary_dilation(fails, np.ones((1, 3)))
+                needed = np.where(is_near, _HEADROOM * inspection.bulges(excess, samples), 0)
+                failures[name] = np.maximum((1 + fails) * result[f"{name} margins"], needed)
+        return failures
 
 
 def _is_final(outcome: Outcome) -> bool:

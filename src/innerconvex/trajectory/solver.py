@@ -76,13 +76,8 @@ class TrajectorySolver:
         duration = request.parameters.get(DURATION, previous.duration)
         if DURATION in system.statement.variables:
             duration = max(duration - elapsed, float(system.statement.variables[DURATION].lower))
-        shift, pieces = Shift(system, previous, elapsed, duration), previous._outcome.pieces
-        if not previous.result.admissible or not pieces:
-            return TrajectoryResult(system, self._refinement.cold(request, shift.start()))
-        transcription, solver = self._refinement.level(pieces)
-        layouts = solver._nlp.names.variables, solver._nlp.names.constraints
-        multipliers = tuple(shift.multipliers(layout.shapes, transcription.times) for layout in layouts)
-        return TrajectoryResult(system, self._refinement.warm(request, pieces, shift.start(), multipliers))
+        shift = Shift(system, previous, elapsed, duration)
+        return TrajectoryResult(system, self._refinement.warm(request, previous._outcome, shift))
 
     def explain(self) -> str:
         """Return `Solver.explain` for the problem on the nodes."""

@@ -30,7 +30,7 @@ def transcribe(system: System, pieces: int, with_margins: bool = False) -> Trans
 
     Args:
         pieces: Into how many each interval is cut for constraints between nodes. Zero leaves those out.
-        with_margins: Whether last parameters, one for each sampled row and interval, tighten the samples.
+        with_margins: Whether last parameters, one for each sampled row and interval, tighten those rows.
     """
     problem, between = Problem(), {}
     times = {name: system.grid[: system.columns(signal)] for name, signal in system.statement.signals.items()}
@@ -48,13 +48,17 @@ def transcribe(system: System, pieces: int, with_margins: bool = False) -> Trans
     for name, condition in system.conditions.items():
         points, when = _points(nodes, condition)
         rows = evaluate(system.function(condition.rows), points, nodes.constants)
-        add(name, rows, when, *_limits(nodes, condition, points.size2()))
-        if condition.between_nodes and pieces:
-            between[name] = parts = between_nodes(system, condition)
+        parts = between_nodes(system, condition) if condition.between_nodes and pieces else None
+        backoff, margins = ca.SX.zeros(rows.shape), 0
+        if parts and parts.sampled_rows and with_margins:
+            margins = problem.parameter(f"{name} margins", (len(parts.sampled_rows), len(system.lengths)), default=0)
+            backoff[parts.sampled_rows, :] = _margins_at(system, margins, when)
+        add(name, rows, when, *_limits(nodes, condition, backoff))
+        if parts:
+            between[name] = parts
             add(f"{name} between nodes", parts.proof(nodes, pieces), system.middles)
-            if samples := parts.samples(nodes, pieces):
-                margins = problem.parameter(f"{name} margins", samples[0].shape, default=0) if with_margins else 0
-                add(f"{name} at samples", ca.vertcat(*(rows + margins for rows in samples)), system.middles)
+            samples = (rows + margins for rows in parts.samples(nodes, pieces))
+            add(f"{name} at samples", ca.vertcat(ca.SX(0, len(system.lengths)), *samples), system.middles)
     problem.minimize(_cost(nodes))
     return Transcription(problem, times, between)
 
@@ -98,18 +102,24 @@ def _points(nodes: Nodes, condition: Condition) -> tuple[ca.SX, Array | None]:
     return _ends(nodes, condition.rows)[:2]
 
 
-def _limits(nodes: Nodes, condition: Condition, count: int) -> list[ca.SX]:
-    bounds = ca.Function("bounds", [nodes.system.constants], [condition.bounds])(nodes.constants).nonzeros()
-    return [
-        ca.repmat(
-            stacked(
-                ca.SX(-side * math.inf) if side == free else b for side, b in zip(condition.sides, bounds, strict=True)
-            ),
-            count,
-            1,
-        )
-        for free in (1, -1)
-    ]
+def _margins_at(system: System, margins: ca.SX, times: Array | None) -> ca.SX:
+    """Return the wider margin beside each node. A node that may be fixed on the boundary gets none."""
+    assert times is not None
+    fixed = {0.0, system.grid[-1], *(condition.at for condition in system.conditions.values())}
+    columns = (
+        0 * margins[:, 0] if time in fixed else ca.fmax(margins[:, node - 1], margins[:, node])
+        for time, node in zip(times, np.searchsorted(system.grid, times).tolist(), strict=True)
+    )
+    return ca.horzcat(*columns)
+
+
+def _limits(nodes: Nodes, condition: Condition, backoff: ca.SX) -> tuple[ca.SX, ca.SX]:
+    bounds = ca.Function("bounds", [nodes.system.constants], [condition.bounds])(nodes.constants)
+    bounds = ca.repmat(bounds, 1, backoff.size2())
+    lower, upper = bounds + backoff, bounds - backoff
+    lower[np.flatnonzero(condition.sides > 0).tolist(), :] = -math.inf
+    upper[np.flatnonzero(condition.sides < 0).tolist(), :] = math.inf
+    return lower, upper
 
 
 def _cost(nodes: Nodes) -> ca.SX:
