@@ -6,6 +6,9 @@ from innerconvex.convexify.linearisation import Linearisation
 from innerconvex.convexify.lipschitz import Lipschitz
 from innerconvex.convexify.taylor import Taylor
 from innerconvex.errors import ModelError
+from innerconvex.interop.nlpsol import nlpsol
+from innerconvex.interop.opti import solve_opti
+from innerconvex.interop.scipy_method import minimize
 from innerconvex.problem import Problem
 from innerconvex.result import Iterate, Result
 from innerconvex.solver import Solver
@@ -23,4 +26,7 @@ __all__ = [
     "Solver",
     "Status",
     "Taylor",
+    "minimize",
+    "nlpsol",
+    "solve_opti",
 ]
