@@ -11,6 +11,7 @@ import numpy as np
 
 from innerconvex.convexify import approximation_of
 from innerconvex.convexify.base import Approximation
+from innerconvex.display import Summary, problem_summary
 from innerconvex.errors import ModelError
 from innerconvex.model import nlp as checks
 from innerconvex.model.names import Array, Dimensions, Layout, Names, flattened
@@ -166,6 +167,17 @@ class Problem:
         value = checks.expression(expression, f"term {name!r}")
         self._terms[name] = _Term(ca.vec(value), None if method is None else approximation_of(method), curvature)
         return value
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        bounds = {name: (block.lower, block.upper) for name, block in (self._variables | self._constraints).items()}
+        defaults = {name: parameter.default for name, parameter in self._parameters.items()}
+        return problem_summary(self._names(), bounds, defaults, self._maximizes)
 
     def _claim(self, name: str, shape: int | tuple[int, ...]) -> Dimensions:
         if not isinstance(name, str) or not name:

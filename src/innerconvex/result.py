@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from innerconvex.display import Summary, result_summary
 from innerconvex.messages import Evidence, message_of
 from innerconvex.model.names import Array, Layout, Names
 from innerconvex.model.nlp import Nlp
@@ -226,6 +227,15 @@ class Result:
                 return layout.read(name, flat)
             known += layout.shapes
         raise KeyError(f"nothing is named {name!r}; the names are {known}")
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        return result_summary(self._context.names, self)
 
     def __getstate__(self) -> dict[str, Any]:
         return {

@@ -13,6 +13,7 @@ import numpy as np
 from innerconvex.compilation import compile_nlp
 from innerconvex.convexify import approximation_of
 from innerconvex.convexify.base import Approximation
+from innerconvex.display import Summary, solver_summary
 from innerconvex.export.folder import write_folder
 from innerconvex.export.identifiers import require_prefix
 from innerconvex.export.project import Built, project_files
@@ -165,6 +166,15 @@ class Solver:
         built = Built(self._nlp, self._plan, self._runtime_options, self._workspace_size)
         write_folder(folder, project_files(built, prefix, sample))
         return sample.answer
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        return solver_summary(self._nlp.names, self._options, self.explain())
 
     def _pack_parameters(self, parameters: Any) -> Array:
         layout = self._nlp.names.parameters

@@ -70,7 +70,7 @@ def settings_of(options: Mapping[str, Any] | None) -> Settings:
         warnings.warn(f"these options have no meaning in innerconvex: {', '.join(unused)}", stacklevel=3)
     chosen = mapped | own
     error_on_fail = bool(chosen.pop("error_on_fail", False))
-    solve = {name: chosen.pop(name) for name in ("time_limit", "callback") if name in chosen}
+    solve: dict[str, Any] = {name: chosen.pop(name) for name in ("time_limit", "callback") if name in chosen}
     return Settings(chosen, solve, error_on_fail)
 
 

@@ -120,7 +120,7 @@ def _solver_options(options: dict[str, Any]) -> dict[str, Any]:
 
 def _cost_function(fun: Any, args: tuple[Any, ...], jac: Any) -> Callable[[Any], Any]:
     # For jac=True, SciPy wraps the function in a cache that compares values of x.
-    if getattr(jac, "__self__", None) is fun and type(fun).__name__ == "MemoizeJac":
+    if type(fun).__name__ == "MemoizeJac":
         fun, jac = fun.fun, True
     return lambda x: fun(x, *args)[0] if jac is True else fun(x, *args)
 
