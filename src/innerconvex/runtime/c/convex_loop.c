@@ -91,11 +91,11 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_work *work, int patience, int restoring)
         if (work->stopped) return IC_STOPPED;
 
         /* Convexify there. */
+        if (loop == IC_LOOP_TRUST && work->radius == radius) work->radius = ic_min(2 * radius, 1e30);
         if (made.moved && !ic_expand(work, 1)) return IC_FAILED;
         if (!made.moved) ic_reset_step(work);
         ic_lower_weights(work, 0.25);
         work->anchor *= 0.25;
-        if (loop == IC_LOOP_TRUST && work->radius == radius) work->radius = ic_min(2 * radius, 1e30);
         const int pairs = ic_pairs(work);
         if (pairs && isfinite(made.error))
             work->barrier = ic_max(ic_max(ic_gap(work), work->least_gap), 0.1 * made.decrease) / pairs;

@@ -77,8 +77,10 @@ static int is_running_away(const ic_work *work, double expected) {
     return ic_infeasibility(work, work->row) > most && ic_infeasibility(work, NULL) > most;
 }
 
+/* Returns to the centre and its multipliers, for a model that has changed. */
 static void restart(ic_work *work) {
     work->output->convex_problems++;
+    ic_restore_multipliers(work);
     ic_reset_step(work);
     ic_recentre(work, 1);
 }
@@ -91,8 +93,9 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
         is_fast ? 0.3 * accuracy : ic_min(1e-2 * accuracy, ic_max(1e-9 * fabs(start), 1e-10 * work->cost_floor));
     ic_advance_made made = {0, 0, INFINITY, NAN};
     work->least_gap = 0.1 * optimal;
+    work->output->convex_problems++;
     ic_save_multipliers(work);
-    restart(work);
+    ic_recentre(work, 1);
     for (int steps = 1, retries = 0; !ic_must_stop(work); steps++) {
         const double length = ic_barrier_step(work), gap = ic_gap(work);
         if (length == 0) break;
@@ -111,7 +114,6 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
         if (is_running_away(work, expected) && retries++ < IC_MOST_RETRIES) {
             work->penalty *= 10, steps = 0;
             start = merit_of(work, work->at_centre.cost, work->row_base);
-            ic_restore_multipliers(work);
             restart(work);
             continue;
         }
@@ -125,7 +127,6 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_work *work) {
         const int should_have_moved = is_last || (obeys && gap <= expected);
         if (should_have_moved && retries < IC_MOST_RETRIES && make_safer(work, expected, made.decrease)) {
             retries++, steps = 0;
-            ic_restore_multipliers(work);
             restart(work);
         } else if (is_last) {
             made.moved |= made.decrease > 0;
