@@ -8,6 +8,7 @@ import threading
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from itertools import pairwise
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
@@ -148,6 +149,17 @@ def test_solvers_problems_and_results_pickle_under_spawn(solver):
         np.testing.assert_array_equal(other.x, expected.x)
         assert (other.status, other.message, other.kkt) == (expected.status, expected.message, expected.kkt)
     assert pickle.loads(pickle.dumps(result.history[2])).cost == expected.history[2].cost
+
+
+def test_pickles_of_format_1_still_open():
+    """They hold the point nearest to (0.3, 0.4) outside the unit disc, as a maximisation."""
+    stored = pickle.loads(Path(__file__).with_name("format_1.pickle").read_bytes())
+    for result in (stored["result"], stored["solver"].solve(), ic.Solver(stored["problem"]).solve()):
+        assert (result.status, result.objective) == ("converged", pytest.approx(-0.25))
+        np.testing.assert_allclose(result["x"], [0.6, 0.8], atol=1e-4)
+        assert result.multiplier("outside") == pytest.approx(-0.5, abs=1e-4)
+    assert "term 'distance'" in stored["solver"].explain()
+    np.testing.assert_array_equal(stored["iterate"]["x"], stored["result"].x)
 
 
 def test_a_newer_pickle_is_refused(solver):
