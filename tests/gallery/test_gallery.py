@@ -47,14 +47,14 @@ def flown(path, rate, start):
 def test_ipopt_agrees(name, monkeypatch):
     result = ic.Solver(EXAMPLES[name].build(), tolerance=1e-6).solve()
     assert result.status == "converged"
-    monkeypatch.setattr(ca, "norm_2", lambda vector: ca.sqrt(ca.sumsqr(vector) + 1e-12) - 1e-6)  # IPOPT needs it smooth
+    monkeypatch.setattr(ca, "norm_2", lambda vector: ca.sqrt(ca.sumsqr(vector) + 1e-14))  # IPOPT needs it smooth
     nlp, size = EXAMPLES[name].build()._snapshot(), len(result.x)
     x = ca.SX.sym("x", size)
     cost, rows, *data = nlp.function(x, nlp.defaults)[:4]
     lower, upper = map(ca.evalf, data)
     # Optima are local, so IPOPT starts from the answer, and must find nothing better or different nearby.
     settings = {"print_level": 0, "sb": "yes", "tol": 1e-6, "mu_init": 1e-6, "max_iter": 300}
-    settings |= {"bound_push": 1e-8, "slack_bound_push": 1e-8}
+    settings |= {"bound_push": 1e-8, "slack_bound_push": 1e-8, "bound_relax_factor": 1e-7}  # covers the rounding
     peer = ca.nlpsol("peer", "ipopt", {"x": x, "f": cost, "g": rows}, {"ipopt": settings, "print_time": False})
     answer = peer(x0=result.x, lbx=lower[:size], ubx=upper[:size], lbg=lower[size:], ubg=upper[size:])
     assert peer.stats()["success"]

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from innerconvex.model.names import Array
+from innerconvex.trajectory.inputs import is_number
 
 FORMAT, VERSION = "innerconvex trajectory", 1
 _TABLES = ("signals", "variables", "parameters")
@@ -47,7 +48,7 @@ def load_json(file: str | PathLike[str]) -> dict[str, Any]:
         record = json.loads(Path(file).read_bytes())
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{file} is not JSON: {error}") from None
-    if not isinstance(record, dict) or record.get("format") != FORMAT or not isinstance(record.get("version"), int):
+    if not isinstance(record, dict) or record.get("format") != FORMAT or not is_number(record.get("version")):
         raise ValueError(f"{file} is not a saved trajectory")
     if record["version"] > VERSION:
         raise ValueError(f"{file} is in format {record['version']}; upgrade innerconvex to open it")
