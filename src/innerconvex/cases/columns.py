@@ -77,7 +77,8 @@ class Columns:
         """A misspelt heading must not pass as an extra column while its parameter keeps the default."""
         for column, heading in spare.items():
             stem = _stem(heading)
-            if stem == _key(name) or difflib.SequenceMatcher(None, stem, _key(name)).ratio() >= _LIKENESS:
+            is_alike = difflib.SequenceMatcher(None, stem, _key(name)).ratio() >= _LIKENESS
+            if is_alike or _key(heading).startswith(f"{_key(name)} "):
                 raise ValueError(
                     f"column {column + 1}: {heading!r} is no parameter, but looks like {name!r}; "
                     f"head it {self._span(name)}, or give it a clearly different name"

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from innerconvex.cases.columns import Columns
 from innerconvex.cases.decoding import decoded, delimiters_of, rows_of
@@ -67,7 +70,18 @@ def _cases(text: str, columns: Columns, defaults: Array, decimal_mark: str | Non
             except ValueError as error:
                 raise ValueError(f"row {number}, column {column + 1} ({header.headings[column]}): {error}") from None
         cases.append(Case(number, values, {heading: cells[column] for heading, column in extras.items()}))
+    _refuse_totals(cases, list(entries.values()))
     return cases
+
+
+def _refuse_totals(cases: list[Case], entries: list[int]) -> None:
+    """A spreadsheet's row of totals would otherwise be solved as one more case."""
+    *others, last = cases
+    is_labelled = any(re.match(r"(grand )?(totals?|sum)\b", cell, re.IGNORECASE) for cell in last.carried.values())
+    if others and is_labelled:
+        sums = np.sum([case.parameters for case in others], axis=0)
+        if np.allclose(last.parameters[entries], sums[entries]):
+            raise ValueError(f"row {last.row} holds the totals of the rows above it; remove it, or change its label")
 
 
 def _header(text: str, columns: Columns) -> _Header:

@@ -31,7 +31,7 @@ _RETURN_STATUS = {
 }
 
 
-def nlpsol(name: str, nlp: Any, options: Any = None, plugin_options: Any = None, /) -> NlpSolver:
+def nlpsol(name: str, nlp: Any, options: Any = None, plugin_options: Any = None) -> NlpSolver:
     """Return a solver to call like CasADi's: `nlpsol(name, nlp, options)`.
 
     CasADi's own form, `nlpsol(name, "ipopt", nlp, options)`, works too, and the plugin is not used.
@@ -92,9 +92,9 @@ class NlpSolver:
             "g": result.constraints,
             "lam_x": result.bound_multipliers,
             "lam_g": result.constraint_multipliers,
-            "lam_p": self._lam_p(result.x, given["p"], result.constraint_multipliers),
+            "lam_p": self._lam_p(result.x, given["p"], result.constraint_multipliers).full(),
         }
-        return {name: ca.densify(ca.vec(ca.DM(value))) for name, value in outputs.items()}
+        return {name: ca.DM(value) if np.size(value) else ca.DM() for name, value in outputs.items()}
 
     def call(self, arguments: Mapping[str, Any]) -> dict[str, ca.DM]:
         """Solve with the arguments in a dict."""

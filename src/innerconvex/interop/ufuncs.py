@@ -9,7 +9,7 @@ from collections.abc import Callable
 import casadi as ca
 
 _SAME_NAME = """sqrt exp expm1 log log10 log1p sin cos tan sinh cosh tanh fabs fmax fmin fmod hypot sign copysign floor
-ceil erf erfinv""".split()
+ceil erf""".split()
 
 UFUNCS: dict[str, Callable[..., ca.SX]] = {
     **{name: getattr(ca, name) for name in _SAME_NAME},

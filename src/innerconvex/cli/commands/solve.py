@@ -56,7 +56,7 @@ def command(
                 if table:
                     table.add(case, result)
                 if not json:
-                    typer.echo(_line(case, result) if cases else result)
+                    _show(_line(case, result) if cases else repr(result))
     converged = sum(result.status is Status.CONVERGED for _, result in outcomes)
     if json:
         typer.echo(json_report(names, outcomes, converged == len(rows)))
@@ -86,6 +86,12 @@ def _solved(solver: Solver, cases: list[Case], time_limit: float | None) -> Iter
         yield case, result
         if result.status is Status.INTERRUPTED:
             return
+
+
+def _show(text: str) -> None:
+    """Print the text, with escapes for any characters that the terminal's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _line(case: Case, result: Result) -> str:
