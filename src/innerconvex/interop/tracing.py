@@ -13,7 +13,7 @@ from innerconvex.errors import ModelError
 from innerconvex.interop.symbols import REFUSALS, UntraceableError, column_of, symbols_of
 from innerconvex.model.names import Array
 
-_LIBRARIES = ("numpy", "scipy", "innerconvex")
+_LIBRARIES = ("numpy", "scipy", "casadi", "innerconvex")
 _PROBE_SPREADS = (0.01, 0.1, 0.3, 1.0, 1.0, 3.0)  # relative to the size of each entry of the start
 _GENERAL_ADVICE = (
     "Write it with arithmetic, indexing, `@` and NumPy's elementary functions, and build arrays with np.stack "
