@@ -24,6 +24,7 @@ from innerconvex.trajectory.transcription import Transcription, transcribe
 _DOUBLINGS = 3  # of the pieces in each interval
 _TIGHTENINGS = 6  # of the margins, for each number of pieces
 _HEADROOM = 1.5  # of a margin over the bulge, which changes a little with the next solve
+_LEAST_PROGRESS = 0.6  # the share of a violation that may remain after a doubling
 _STOPPED = (Status.TIME_LIMIT, Status.INTERRUPTED, Status.UNBOUNDED, Status.INVALID_NUMBER)
 
 
@@ -60,6 +61,7 @@ class Refinement:
         if route.status in (Status.INFEASIBLE, Status.INTERRUPTED, Status.INVALID_NUMBER):
             return outcome
         starts = [start] if route.status == Status.UNBOUNDED else [route.x, start]
+        violation = math.inf
         for pieces in (self._coarsest * 2**doubling for doubling in range(_DOUBLINGS + 1)):
             # Analysing a finer problem cannot be interrupted, so it is never begun under a deadline.
             if pieces not in self._levels and request.deadline < math.inf:
@@ -69,7 +71,9 @@ class Refinement:
                 if outcome.result.admissible or outcome.status in _STOPPED:
                     starts = [outcome.result.x]
                     break
-            if _is_final(outcome):
+            # Halving the pieces at least halves what the proof gives away. A violation that stays is real.
+            earlier, violation = violation, math.inf if outcome.result.admissible else outcome.result.kkt.feasibility
+            if _is_final(outcome) or _LEAST_PROGRESS * earlier < violation < math.inf:
                 break
         return outcome
 
