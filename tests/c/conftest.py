@@ -1,0 +1,3 @@
+from export.conftest import shared
+
+__all__ = ["shared"]
