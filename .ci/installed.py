@@ -1,0 +1,19 @@
+"""Checks an installation that has no extras. .ci/packaging runs this in each clean environment."""
+
+import sys
+from pathlib import Path
+
+import innerconvex
+from innerconvex.extras import import_extra
+
+package = Path(innerconvex.__file__).parent
+assert package.is_relative_to(sys.prefix), f"{package} is not the installed copy"
+assert (package / "py.typed").is_file()
+assert not {"matplotlib", "plotly"} & sys.modules.keys(), "importing innerconvex loaded a plotting library"
+
+try:
+    import_extra("cvxpy", "sos")
+except ModuleNotFoundError as error:
+    assert "pip install" in str(error) and "[sos]" in str(error), error
+else:
+    raise AssertionError("an extra was installed without being asked for")
