@@ -4,6 +4,7 @@ from innerconvex.convexify.cubic import Cubic
 from innerconvex.convexify.difference_of_convex import DifferenceOfConvex
 from innerconvex.convexify.linearisation import Linearisation
 from innerconvex.convexify.lipschitz import Lipschitz
+from innerconvex.convexify.sos_convex import SosConvex
 from innerconvex.convexify.taylor import Taylor
 from innerconvex.errors import ModelError
 from innerconvex.interop.nlpsol import nlpsol
@@ -24,6 +25,7 @@ __all__ = [
     "Problem",
     "Result",
     "Solver",
+    "SosConvex",
     "Status",
     "Taylor",
     "minimize",

@@ -8,10 +8,11 @@ from innerconvex.convexify.cubic import Cubic
 from innerconvex.convexify.difference_of_convex import DifferenceOfConvex
 from innerconvex.convexify.linearisation import Linearisation
 from innerconvex.convexify.lipschitz import Lipschitz
+from innerconvex.convexify.sos_convex import SosConvex
 from innerconvex.convexify.taylor import Taylor
 
 APPROXIMATIONS: dict[str, type[Approximation]] = {
-    rule.name: rule for rule in (Automatic, Taylor, DifferenceOfConvex, Lipschitz, Cubic, Linearisation)
+    rule.name: rule for rule in (Automatic, Taylor, DifferenceOfConvex, Lipschitz, Cubic, SosConvex, Linearisation)
 }
 
 
