@@ -44,6 +44,12 @@ def runtime_options(options: dict[str, Any], approximations: Sequence[Approximat
     }
 
 
+def seconds_of(time_limit: Any) -> float:
+    if not isinstance(time_limit, float | Real) or isinstance(time_limit, bool) or not float(time_limit) >= 0:
+        raise ValueError(f"time_limit must be a non-negative number of seconds, not {time_limit!r}")
+    return float(time_limit)
+
+
 def _real(options: dict[str, Any], name: str, may_be_zero: bool = False) -> float:
     value = options[name]
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan

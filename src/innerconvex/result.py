@@ -237,6 +237,10 @@ class Result:
     def _summary(self) -> Summary:
         return result_summary(self._context.names, self)
 
+    def _attach(self, context: Context) -> None:
+        """Reunite a result that came from another process or a file with its solver's model."""
+        self._context = context
+
     def __getstate__(self) -> dict[str, Any]:
         return {
             "version": VERSION,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Mapping
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -20,7 +19,7 @@ from innerconvex.export.project import Built, project_files
 from innerconvex.export.sample import record_sample
 from innerconvex.model.names import Array
 from innerconvex.model.stored import VERSION, require_known_version
-from innerconvex.options import TRUST_LOOP, runtime_options
+from innerconvex.options import TRUST_LOOP, runtime_options, seconds_of
 from innerconvex.problem import Problem
 from innerconvex.progress import IterationTable
 from innerconvex.result import Context, Iterate, Result
@@ -118,7 +117,7 @@ class Solver:
             if multipliers is None and x0.admissible:
                 multipliers = x0.bound_multipliers, x0.constraint_multipliers
             x0 = x0.x
-        limit = math.inf if time_limit is None else _seconds(time_limit)
+        limit = math.inf if time_limit is None else seconds_of(time_limit)
         warm = b"" if multipliers is None else self._pack_multipliers(multipliers)
         table = IterationTable() if (self._options["verbose"] if verbose is None else verbose) else None
         observer = None if callback is None and table is None else self._observer(callback, table)
@@ -225,9 +224,3 @@ class Solver:
 
 def _is_flat(values: Any) -> bool:
     return type(values) is np.ndarray and values.dtype == _FLOAT and values.ndim == 1
-
-
-def _seconds(time_limit: Any) -> float:
-    if not isinstance(time_limit, float | Real) or isinstance(time_limit, bool) or not float(time_limit) >= 0:
-        raise ValueError(f"time_limit must be a non-negative number of seconds, not {time_limit!r}")
-    return float(time_limit)

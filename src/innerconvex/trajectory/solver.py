@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from innerconvex.model.names import Array, Layout
+from innerconvex.options import seconds_of
 from innerconvex.result import Iterate
-from innerconvex.solver import _seconds
 from innerconvex.trajectory.definition import Trajectory
 from innerconvex.trajectory.inputs import is_number
 from innerconvex.trajectory.refinement import Refinement, Request
@@ -94,4 +94,4 @@ class TrajectorySolver:
 
 
 def _deadline(time_limit: float | None) -> float:
-    return math.inf if time_limit is None else perf_counter() + _seconds(time_limit)
+    return math.inf if time_limit is None else perf_counter() + seconds_of(time_limit)
