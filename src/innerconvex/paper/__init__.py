@@ -1,0 +1,1 @@
+"""The paper's Monte Carlo study of the flight problem, behind `innerconvex reproduce`."""
