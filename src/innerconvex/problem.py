@@ -182,6 +182,8 @@ class Problem:
     def _claim(self, name: str, shape: int | tuple[int, ...]) -> Dimensions:
         if not isinstance(name, str) or not name:
             raise TypeError(f"a name must be a non-empty string, not {name!r:.60}")
+        if any("\ud800" <= character <= "\udfff" for character in name):  # these would crash CasADi
+            raise ValueError(f"the name {name!r} is not valid Unicode")
         if name in self._variables or name in self._parameters or name in self._constraints:
             raise ValueError(f"the name {name!r} is already in use")
         dimensions = tuple(shape) if isinstance(shape, tuple | list) else (shape,)

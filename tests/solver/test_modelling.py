@@ -136,6 +136,7 @@ ERRORS = [
     (lambda: ic.Solver(simple()).solve(0, time_limit=np.nan), "time_limit must be"),
     (lambda: ic.Solver(simple()).solve(0, callback=3), "callback must be callable"),
     (lambda: simple().variable("x"), "'x' is already in use"),
+    (lambda: simple().parameter("\ud800"), "not valid Unicode"),
     (lambda: simple().variable("y", (1, 2, 3)), "the shape of 'y'"),
     (lambda: constrained(lambda v: v < 1), "strict inequality"),
     (lambda: constrained(lambda v: v + 1), "no comparison"),

@@ -1,4 +1,4 @@
-"""One pair of instruction tapes for each group: its expansion, and its weighted Hessian."""
+"""Three instruction tapes for each group: its tangent, its series, and its weighted Hessian."""
 
 from __future__ import annotations
 
@@ -23,18 +23,22 @@ class Tapes:
         self.literals: dict[float, int] = {}
 
     def add(self, group: Group) -> list[int]:
-        """Return where the expansion starts, where the Hessian starts and ends, and the registers needed."""
+        """Return where each of the three tapes starts, where the last ends, and the registers needed."""
         shape, expression = group.shape, group.piece.expression
         weights = ca.SX.sym("weight", expression.numel())
         inputs = ca.vertcat(shape.inputs, shape.constants, group.scales, weights)
-        expansion = ca.vertcat(expression, ca.vec(jacobian(shape, expression).T), group.piece.series)
-        first = len(self.code)
-        registers = self._append(inputs, expansion, expansion.sparsity().row())
-        middle = len(self.code)
+        tangent = ca.vertcat(expression, ca.vec(jacobian(shape, expression).T))
         triangle = ca.tril(hessian(shape, ca.dot(weights, expression)))
         rows, columns = (np.array(indices, dtype=int) for indices in triangle.sparsity().get_triplet())
-        registers = max(registers, self._append(inputs, triangle, (rows * (rows + 1) // 2 + columns).tolist()))
-        return [first // 4, middle // 4, len(self.code) // 4, registers]
+        marks, registers = [len(self.code) // 4], 0
+        for outputs, slots in (
+            (tangent, tangent.sparsity().row()),
+            (group.piece.series, group.piece.series.sparsity().row()),
+            (triangle, (rows * (rows + 1) // 2 + columns).tolist()),
+        ):
+            registers = max(registers, self._append(inputs, outputs, slots))
+            marks.append(len(self.code) // 4)
+        return [*marks, registers]
 
     def _append(self, inputs: ca.SX, outputs: ca.SX, slots: Sequence[int]) -> int:
         function = ca.Function("tape", [inputs], [outputs])

@@ -3,7 +3,7 @@
 
 static int has_weight(const ic_group *g) { return ic_largest(g->weight, g->outputs * g->lanes, 0) > 0; }
 static int is_regularised(const ic_group *g) { return !g->on_demand && has_weight(g); }
-static int has_series(const ic_group *g) { return g->extras && (!g->on_demand || has_weight(g)); }
+IC_LINKAGE int ic_uses_series(const ic_group *g) { return g->extras && (!g->on_demand || has_weight(g)); }
 
 /* result = the series' weight times `line` */
 static void weigh_series(const ic_group *g, double *result, const double *line) {
@@ -35,7 +35,7 @@ static void exact_excess(const ic_work *work, const ic_group *g, double *slope, 
     double *moved = scratch, *value = moved + all, *gradient = value + lanes;
     IC_EACH_LANE(l, all) moved[l] = g->point[l] + g->step[l];
     swap_point(g, moved);
-    ic_run_expansion(work, g, value);
+    ic_run_tangent(work, g, value);
     swap_point(g, moved);
     ic_dot_lines(g->excess, g->gradient, g->step, g->inputs, lanes);
     IC_EACH_LANE(l, all) slope[l] = gradient[l] - g->gradient[l];
@@ -52,7 +52,7 @@ static void series_excess(const ic_group *g, double *slope, double *power) {
             ic_add_product(slope + i * lanes, g->hessian + ic_packed(i, j) * lanes, g->step + j * lanes, lanes);
     ic_dot_lines(excess, slope, g->step, n, lanes);
     IC_EACH_LANE(l, lanes) excess[l] *= 0.5;
-    if (!has_series(g)) return;
+    if (!ic_uses_series(g)) return;
     for (int i = 0; i < n; i++) {
         const double *d = g->step + i * lanes;
         weigh_series(g, power, d);
@@ -144,7 +144,7 @@ IC_LINKAGE void ic_add_element_curvature(ic_work *work, const ic_group *g) {
     if (!g->second_order) ic_clear(block, entries * lanes);
     for (int e = 0; g->second_order && e < entries * lanes; e += lanes)
         IC_EACH_LANE(l, lanes) block[e + l] = g->dual[l] * g->hessian[e + l];
-    if (has_series(g)) add_series_curvature(g, block, scratch);
+    if (ic_uses_series(g)) add_series_curvature(g, block, scratch);
     if (regularised) add_regularisation_curvature(g, block, scratch);
     ic_scatter(g, work->hessian, g->entry, block, entries);
 }

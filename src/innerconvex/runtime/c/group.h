@@ -5,7 +5,7 @@
 #include "solve.h"
 
 enum { IC_SERIES, IC_EXACT, IC_CONE };
-enum { IC_GROUP_FIELDS = 16 };
+enum { IC_GROUP_FIELDS = 17 };
 
 typedef struct {
     int number;
@@ -16,7 +16,7 @@ typedef struct {
     int power;        /* of the regularisation */
     int on_demand;    /* the weight, at most one, multiplies the series in place of a regularisation */
     int adaptive, scaled, declared;
-    int expansion_tape, hessian_tape, tape_end, registers;
+    int tangent_tape, series_tape, hessian_tape, tape_end, registers;
 
     int width; /* inputs, plus the head of a cone */
     int lanes; /* count, padded; spare lanes repeat the last instance */
@@ -28,7 +28,7 @@ typedef struct {
     const ic_index *jacobian; /* [outputs][inputs], for elements */
     const ic_index *entry;    /* [triangle of width] in W */
 
-    /* Lines. The first four are the tapes' input and the next three the expansion's output. */
+    /* Lines. The first four are the tapes' input and the next four their output. */
     double *point, *constant, *scale, *dual;
     double *base;     /* [outputs] value at the centre */
     double *gradient; /* [outputs][inputs] */

@@ -44,12 +44,12 @@ IC_LINKAGE void ic_expand_linear_rows(ic_work *work) {
 
 /* An infinite slope is harmless only in a form that cannot move. */
 static int has_finite_slopes(const ic_plan *p, const ic_group *g) {
-    const int size = (g->outputs * g->inputs + g->extras) * g->lanes;
+    const int size = g->outputs * g->inputs * g->lanes;
     if (isfinite(ic_dot(g->gradient, g->gradient, size))) return 1;
     for (int k = 0; k < size; k++) {
         if (fabs(g->gradient[k]) < 1e150) continue;
         const int line = k / g->lanes, lane = k % g->lanes;
-        if (line < g->outputs * g->inputs && lane < g->count) {
+        if (lane < g->count) {
             const int form = g->form[line % g->inputs * g->count + lane];
             if (p->reduced_start[form + 1] > p->reduced_start[form]) return 0;
         }
@@ -63,8 +63,9 @@ static int expand_group(ic_work *work, const ic_group *g, int convex) {
     if (g->scaled) ic_gather(g, g->scale, work->form_scale, g->form, g->inputs);
     else
         IC_EACH_LANE(l, g->inputs * g->lanes) g->scale[l] = 1;
-    ic_run_expansion(work, g, g->base);
+    ic_run_tangent(work, g, g->base);
     if (!has_finite_slopes(work->plan, g)) return 0;
+    if (convex && ic_uses_series(g)) ic_run_series(work, g);
     if (g->kind == IC_CONE) {
         ic_gather(g, g->head, work->values, g->value + (g->inputs + g->constants) * g->count, 1);
         return 1;

@@ -5,7 +5,7 @@
  * sources   The user's variables, then the user's constraints. Each has a lower and upper bound.
  * forms     Linear functions u = F x. A step is x + Z y, so the forms move by B y with B = F Z.
  * rows      Smooth functions, held at <= 0 or == 0. The cost is stored as row `rows`.
- * groups    Elements or cones of one shape, which share two tapes.
+ * groups    Elements or cones of one shape, which share their tapes.
  * order     The size of the Newton matrix: free coordinates y and kept rows, in elimination order.
  *
  * Sparse matrices are compressed: NAME_start has one entry more than the matrix has lines.

@@ -66,13 +66,15 @@ IC_LINKAGE int ic_raise_weights(ic_work *work, int declared_only) {
         ic_gather(&g, g.step, work->form_step, g.form, g.width);
         ic_copy(centre, g.point, all);
         ic_add_scaled(g.point, 1, g.step, all);
-        ic_run_expansion(work, &g, value);
+        ic_run_tangent(work, &g, value);
         ic_copy(g.point, centre, all);
+        const int had_series = ic_uses_series(&g);
         for (int lane = 0; lane < g.count; lane++) {
             if (g.kind == IC_CONE) failures += check_cone(work, &g, value, lane);
             else
                 for (int o = 0; o < g.outputs; o++) failures += check_element(work, &g, value, o, lane);
         }
+        if (!had_series && ic_uses_series(&g)) ic_run_series(work, &g);
     }
     return failures;
 }
@@ -80,6 +82,8 @@ IC_LINKAGE int ic_raise_weights(ic_work *work, int declared_only) {
 IC_LINKAGE void ic_lower_weights(ic_work *work, double factor) {
     IC_EACH_GROUP(g, work) {
         const double least = work->plan->group_least_weight[g.number];
-        IC_EACH_LANE(l, g.outputs * g.lanes) g.weight[l] = ic_max(least, factor * g.weight[l]);
+        const double negligible = g.on_demand ? 0.1 : 0; /* a faint series is not worth computing */
+        IC_EACH_LANE(l, g.outputs * g.lanes)
+            g.weight[l] = ic_max(least, g.weight[l] > negligible ? factor * g.weight[l] : 0);
     }
 }

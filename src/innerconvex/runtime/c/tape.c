@@ -89,15 +89,24 @@ static void run_tape(const ic_work *work, const ic_group *g, int begin, int end,
     }
 }
 
-/* Writes the values, gradients and extras at the group's point. */
-IC_LINKAGE void ic_run_expansion(const ic_work *work, const ic_group *g, double *output) {
-    run_tape(work, g, g->expansion_tape, g->hessian_tape, output, g->outputs * (1 + g->inputs) + g->extras);
+/* An infinite higher derivative, as at the edge of a domain, counts as none: the check at the next
+ * point then supplies a regularisation. */
+static void drop_infinite(double *lines, int size) {
+    IC_EACH_LANE(l, size) lines[l] = fabs(lines[l]) < 1e150 ? lines[l] : 0;
 }
 
-/* Writes the Hessian of the outputs weighted by `dual`. An infinite curvature, as at the edge of a
- * domain, counts as none: the check at the next point then supplies a regularisation. */
+/* Writes the values and gradients at the group's point. */
+IC_LINKAGE void ic_run_tangent(const ic_work *work, const ic_group *g, double *output) {
+    run_tape(work, g, g->tangent_tape, g->series_tape, output, g->outputs * (1 + g->inputs));
+}
+
+IC_LINKAGE void ic_run_series(const ic_work *work, const ic_group *g) {
+    run_tape(work, g, g->series_tape, g->hessian_tape, g->extra, g->extras);
+    drop_infinite(g->extra, g->extras * g->lanes);
+}
+
+/* Writes the Hessian of the outputs weighted by `dual`. */
 IC_LINKAGE void ic_run_hessian(const ic_work *work, const ic_group *g) {
-    double *hessian = g->hessian;
-    run_tape(work, g, g->hessian_tape, g->tape_end, hessian, ic_triangle(g->inputs));
-    IC_EACH_LANE(l, ic_triangle(g->inputs) * g->lanes) hessian[l] = fabs(hessian[l]) < 1e150 ? hessian[l] : 0;
+    run_tape(work, g, g->hessian_tape, g->tape_end, g->hessian, ic_triangle(g->inputs));
+    drop_infinite(g->hessian, ic_triangle(g->inputs) * g->lanes);
 }

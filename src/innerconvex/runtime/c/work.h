@@ -106,7 +106,8 @@ IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index
 
 /* tape.c */
 IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values);
-IC_LINKAGE void ic_run_expansion(const ic_work *work, const ic_group *group, double *output);
+IC_LINKAGE void ic_run_tangent(const ic_work *work, const ic_group *group, double *output);
+IC_LINKAGE void ic_run_series(const ic_work *work, const ic_group *group);
 IC_LINKAGE void ic_run_hessian(const ic_work *work, const ic_group *group);
 
 /* sparse.c */
@@ -160,6 +161,7 @@ IC_LINKAGE double ic_coordinate_scale(const ic_work *work, int position);
 IC_LINKAGE double ic_dual_error(const ic_work *work);
 
 /* elements.c */
+IC_LINKAGE int ic_uses_series(const ic_group *group);
 IC_LINKAGE void ic_add_elements(ic_work *work, const ic_group *group);
 IC_LINKAGE void ic_add_element_curvature(ic_work *work, const ic_group *group);
 

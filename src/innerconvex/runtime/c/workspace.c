@@ -24,7 +24,8 @@ static void load_group(const ic_work *work, ic_group *g) {
     g->kind = field[0], g->count = field[1], g->inputs = field[2], g->constants = field[3];
     g->outputs = field[4], g->extras = field[5], g->second_order = field[6], g->power = field[7];
     g->on_demand = field[8], g->adaptive = field[9], g->scaled = field[10], g->declared = field[11];
-    g->expansion_tape = field[12], g->hessian_tape = field[13], g->tape_end = field[14], g->registers = field[15];
+    g->tangent_tape = field[12], g->series_tape = field[13], g->hessian_tape = field[14], g->tape_end = field[15];
+    g->registers = field[16];
     g->width = g->inputs + (g->kind == IC_CONE);
     g->lanes = (g->count + IC_LANE_BLOCK - 1) & -IC_LANE_BLOCK;
 
@@ -87,7 +88,7 @@ IC_LINKAGE size_t ic_lay_out(ic_work *w, double *memory) {
     size_t group_lines = 0;
     w->group_lines = NULL;
     IC_EACH_GROUP(g, w) {
-        const int lines = (g.outputs + 2) * (g.inputs + 6) + g.extras + ic_triangle(g.width);
+        const int lines = (g.outputs + 2) * (g.inputs + 6) + ic_triangle(g.width);
         lane_scratch = larger(lane_scratch, lines * g.lanes + ic_clip_scratch(&g));
         registers = larger(registers, g.registers * (g.lanes < IC_TAPE_LANES ? g.lanes : IC_TAPE_LANES));
         group_lines = g.end;
