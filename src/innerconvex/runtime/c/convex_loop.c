@@ -49,7 +49,7 @@ static int can_escape(ic_work *work, memory *past, ic_advance_made made, double 
         return 1;
     }
     const int is_gathering_pace = made.decrease > 2 * past->decrease;
-    past->stalls = made.decrease < (is_fast ? 0.02 : 2e-3) * at_stake && !is_gathering_pace ? past->stalls + 1 : 0;
+    past->stalls = made.decrease < (is_fast ? 0.02 : 5e-4) * at_stake && !is_gathering_pace ? past->stalls + 1 : 0;
     return made.moved && past->stalls < 2;
 }
 
@@ -62,14 +62,15 @@ static void choose_objective(ic_work *work, int restoring) {
     ic_set_mode(work, is_hard ? IC_HARD_ROWS : IC_ELASTIC_ROWS);
     work->multiplier[p->rows] = weight;
     if (weight != before) ic_cold_multipliers(work), work->anchor = 0;
-    /* Many points have no slack at all. A faint pull towards the centre picks a near one. */
+    /* Slack alone would leap to any far point that has none. A pull towards the centre, which fades
+     * with the violation, keeps the route of the guess. */
     if (ignores_cost) {
         double within_reach = 0;
         for (int i = p->definition_end; i < p->nonlinear_end; i++) {
             const double violation = i < p->inequality_end ? ic_max(work->row_base[i], 0) : fabs(work->row_base[i]);
             within_reach += ic_min(violation, ic_slope(work, i)) / ic_row_unit(work, i);
         }
-        work->anchor = ic_max(work->anchor, 0.05 * work->penalty * within_reach / p->unknowns);
+        work->anchor = ic_max(work->anchor, work->penalty * within_reach * ic_min(0.03, 5.0 / p->unknowns));
     }
 }
 
@@ -106,7 +107,7 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_work *work, int patience, int restoring)
             return IC_SOLVED;
         if (!work->at_centre.admissible) {
             if (!can_escape(work, &past, made, before)) return IC_TRAPPED;
-        } else if (was_admissible || loop == IC_LOOP_TRUST) {
+        } else if (was_admissible || (work->multiplier[work->plan->rows] == 1 && made.decrease > 0) || loop == IC_LOOP_TRUST) {
             if (has_converged(work, made, past.decrease)) return IC_SOLVED;
             if (!made.moved) return IC_FAILED;
             /* Clipped curvature converges only linearly, so the last digits are left to true curvature. */
