@@ -11,13 +11,13 @@ from benchmarks.support import peers
 from benchmarks.support.measuring import best_seconds, print_table, timed
 from innerconvex.gallery import flight
 
-MOST_PEER_NODES = 250  # compiling Fatrop's derivatives takes minutes beyond this
+MOST_PEER_NODES = 100  # compiling Fatrop's derivatives takes minutes beyond this
 
 
 def main() -> None:
     rows, shortest = [], None
     for nodes in (25, 100, 250, 1000, 2500):
-        cases = flight.random_cases(60 if nodes <= MOST_PEER_NODES else 20, seed=7)
+        cases = flight.random_cases(100 if nodes < 1000 else 20, seed=7)
         build_seconds, solver = timed(lambda nodes=nodes: ic.Solver(flight.problem(nodes), tolerance=1e-2))
         results = [solver.solve(parameters=case) for case in cases]
         seconds = np.median([best_seconds(partial(solver.solve, parameters=case)) for case in cases])

@@ -51,9 +51,9 @@ IC_LINKAGE void ic_warm_multipliers(ic_work *work) {
         work->multiplier[i] = i < p->inequality_end ? ic_max(given, 0) : given;
         mismatch += fabs(work->multiplier[i]) * ic_min(fabs(work->row_base[i]), work->row_scale[i]);
         if (i >= p->definition_end && i < p->nonlinear_end)
-            work->penalty = ic_max(work->penalty, 2 * fabs(given) * ic_row_unit(work, i));
+            work->penalty = ic_max(work->penalty, 10 * fabs(given) * ic_row_unit(work, i));
     }
-    const double gap = ic_max(0.3 * ic_accuracy(work, work->at_centre.cost), 0.3 * mismatch);
+    const double gap = ic_max(0.6 * ic_accuracy(work, work->at_centre.cost), 0.3 * mismatch);
     work->barrier = ic_max(gap, 1e-7 * work->row_scale[p->rows]) / (pairs ? pairs : 1);
     balance_cones(work, 0);
 }
