@@ -88,7 +88,7 @@ def plot(traces: dict[str, list[Trace]], best: Array, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=500)
+    parser.add_argument("--count", type=int, default=400)
     parser.add_argument("--plot", type=Path, default=Path("build/cost_against_time.png"))
     arguments = parser.parse_args()
     cases = flight.random_cases(arguments.count, seed=7)

@@ -3,6 +3,7 @@
 
 #define IC_PATIENCE 10 /* convex iterations before true curvature gets a turn */
 #define IC_MOST_ROUNDS 12
+#define IC_RESCUE 3 /* the restart after which true curvature tries to leave a trap */
 #define IC_LOOSE 1e-3 /* from this tolerance up, the convex loop's own test is trusted */
 
 /* Whether the centre is as good as the best point, whose violations may have bought it a little. */
@@ -13,8 +14,8 @@ IC_LINKAGE int ic_centre_is_best(const ic_work *work) {
 }
 
 /* The curvature loop, nudged off any saddle that it stops at. */
-static ic_outcome follow_curvature(ic_work *work) {
-    ic_outcome outcome = ic_curvature_loop(work, work->options->max_newton_steps);
+static ic_outcome follow_curvature(ic_work *work, int budget) {
+    ic_outcome outcome = ic_curvature_loop(work, budget);
     for (int nudges = 0; outcome == IC_SADDLE; nudges++) {
         if (nudges == 3) return IC_SOLVED;
         ic_copy(work->bookmark, work->centre, work->plan->variables);
@@ -22,7 +23,7 @@ static ic_outcome follow_curvature(ic_work *work) {
         ic_enter(work, 1e-4);
         if (!ic_set_out(work, 0)) return IC_FAILED;
         work->barrier *= 1e-4;
-        outcome = ic_curvature_loop(work, work->options->max_newton_steps);
+        outcome = ic_curvature_loop(work, budget);
     }
     return outcome;
 }
@@ -30,7 +31,7 @@ static ic_outcome follow_curvature(ic_work *work) {
 /* Newton steps lead. When they fail, convex steps lower the violation and hand back. */
 static ic_outcome solve_with_equalities(ic_work *work) {
     for (int round = 0; round < IC_MOST_ROUNDS; round++) {
-        const ic_outcome outcome = follow_curvature(work);
+        const ic_outcome outcome = follow_curvature(work, work->options->max_newton_steps);
         if (outcome != IC_FAILED) return outcome;
         if (!ic_set_out_from(work, work->centre, 0)) return IC_FAILED;
         if (!work->at_centre.admissible) {
@@ -64,12 +65,13 @@ static ic_outcome solve_fast(ic_work *work) {
     int patience = is_loose ? 4 * IC_PATIENCE : IC_PATIENCE;
     for (int round = 0; round < IC_MOST_ROUNDS; round++, patience *= 2) {
         const ic_outcome convex = ic_convex_loop(work, patience, 0);
-        if (convex == IC_STOPPED || (convex == IC_TRAPPED && work->output->restarts < 2)) return convex;
+        /* A restart is the cheaper way out of a trap, so Newton steps get only one short try. */
+        if (convex == IC_STOPPED || (convex == IC_TRAPPED && work->output->restarts != IC_RESCUE)) return convex;
         if (convex == IC_SOLVED && is_loose && work->output->iterations > 0) return convex;
         const ic_verdict before = work->at_best;
         const int is_near = work->expanded && work->at_centre.admissible && convex != IC_FAILED;
         if (!is_near && !ic_set_out_from(work, work->centre, IC_PUSH)) return IC_FAILED;
-        const ic_outcome newton = follow_curvature(work);
+        const ic_outcome newton = follow_curvature(work, convex == IC_TRAPPED ? 80 : work->options->max_newton_steps);
         if (newton == IC_STOPPED) return newton;
         if (newton == IC_SOLVED && ic_centre_is_best(work)) {
             if (work->plan->is_convex || is_loose || work->input->multipliers || work->had_second_descent++)
