@@ -14,10 +14,10 @@ SPRINGS = {
     "chain with gravity": (lambda x, t, k: -k, True, 1e-9),
     "time-invariant": (lambda x, t, k: -9 * x + k**2, True, 1e-9),
     "with a parameter": (lambda x, t, k: -(k**2) * x, True, 1e-9),
-    "time-varying": (lambda x, t, k: -(4 + np.sin(3 * t)) * x + k * np.cos(t), True, 1e-9),
+    "time-varying": (lambda x, t, k: -(4 + ca.sin(3 * t)) * x + k * ca.cos(t), True, 1e-9),
     "polynomial forcing": (lambda x, t, k: k * t**2, True, 1e-9),
     "time-varying with a parameter": (lambda x, t, k: -k * t * x, True, 1e-4),
-    "pendulum": (lambda x, t, k: -k * np.sin(x), False, 1e-4),
+    "pendulum": (lambda x, t, k: -k * ca.sin(x), False, 1e-4),
 }
 
 
