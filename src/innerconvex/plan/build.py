@@ -11,8 +11,9 @@ import scipy.sparse as sp
 from innerconvex.convexify.groups import Group
 from innerconvex.plan.equalities import eliminate
 from innerconvex.plan.forms import Forms
+from innerconvex.plan.linear_maps import store_map
 from innerconvex.plan.newton import store_newton_system
-from innerconvex.plan.patterns import Integers
+from innerconvex.plan.patterns import Integers, rows_of
 from innerconvex.plan.program import finish
 from innerconvex.plan.tables import Plan, Tables, concatenated, joined, starts
 from innerconvex.plan.tapes import Tapes
@@ -156,10 +157,11 @@ def _store_unknowns(problem: SmoothProblem, basis: sp.csr_array, position: Integ
     )
     tables.indices(
         basis_start=basis.indptr,
-        basis_column=position[basis.indices],
         is_epigraph=[auxiliary.is_epigraph for auxiliary in problem.auxiliaries],
     )
     tables.reals(basis_coefficient=basis.data)
+    nodes = np.array([graph.literal(value) for value in basis.data.tolist()], dtype=np.int64)
+    store_map("to_unknowns", basis.shape[0], rows_of(basis), position[basis.indices], nodes, tables)
     tables.nodes(
         source_value=[*graph.unknowns[:variables], *problem.constraints, problem.cost],
         lower=problem.lower,

@@ -21,3 +21,8 @@ def expand(matrix: sp.csr_array, rows: Integers) -> tuple[Integers, Integers]:
     lengths = np.diff(matrix.indptr)[rows]
     owner = np.repeat(np.arange(len(rows)), lengths)
     return owner, np.arange(len(owner)) + (matrix.indptr[rows] - np.cumsum(lengths) + lengths)[owner]
+
+
+def rows_of(matrix: sp.csr_array) -> Integers:
+    """Return the row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from innerconvex.plan.linear_maps import store_map
 from innerconvex.plan.patterns import entries, expand
 from innerconvex.plan.tables import Tables
 from innerconvex.structure.graph import Graph
@@ -45,20 +46,7 @@ def _store_list(
         np.minimum(nodes[left], nodes[right]) * base + np.maximum(nodes[left], nodes[right]), return_inverse=True
     )
     coefficients = np.array([graph.times(*divmod(key, base)) for key in factors.tolist()], dtype=np.int64)[which]
-
-    # Entries with equally many products come in runs, whose loops the processor can predict.
-    counts = np.bincount(target, minlength=upper.nnz)
-    order = np.lexsort((target, counts[target]))
-    filled = np.flatnonzero(counts)
-    run_lengths, run_sizes = np.unique(counts[filled], return_counts=True)
-    tables.sizes["product_runs"] = len(run_lengths)
-    tables.indices(
-        product_length=run_lengths,
-        product_count=run_sizes,
-        product_target=filled[np.argsort(counts[filled], kind="stable")],
-        product_source=pairs.data[pair][order] - 1,
-    )
-    tables.nodes(product_coefficient=coefficients[order])
+    store_map("product", upper.nnz if hessian.shape[0] else 0, target, pairs.data[pair] - 1, coefficients, tables)
 
 
 def _store_columns(hessian: sp.csr_array, reduced: sp.csr_array, tables: Tables) -> None:

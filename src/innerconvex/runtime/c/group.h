@@ -45,10 +45,16 @@ typedef struct {
     double *head_slope;              /* [inputs] of minus the remainder */
     double *stiffness;               /* [1] the factor in front of the normalised W^-2 */
     double *head;                    /* [1] t at the centre */
-    size_t end;                      /* where the next group's lines begin */
 } ic_group;
 
-#define IC_EACH_GROUP(g, work) \
-    for (ic_group g, *g##_at = ic_first_group(work, &g); g.count; ic_next_group(work, g##_at))
+/* A view is kept as bytes among the workspace's doubles, in a size that is the same on every machine. */
+enum { IC_VIEW_SIZE = 40 };
+typedef char ic_view_fits[sizeof(ic_group) <= IC_VIEW_SIZE * sizeof(double) ? 1 : -1];
+
+#define IC_EACH_GROUP(g, work)                                                                              \
+    for (ic_group g, *g##_at = (g.number = 0, &g);                                                          \
+         g.number < (work)->plan->groups &&                                                                 \
+         memcpy(g##_at, (work)->group_views + IC_VIEW_SIZE * g.number, sizeof g);                           \
+         g.number++)
 
 #endif

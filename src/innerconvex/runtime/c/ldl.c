@@ -1,34 +1,91 @@
-/* Sparse L D L' on a pattern and in an order that the plan fixes. */
+/* Sparse L D L' on a pattern and in an order that the plan fixes.
+ *
+ * A panel is four consecutive columns of L that have a full triangle and the same rows below it.
+ * Taking them together reads each row index, and writes each result, once in place of four times.
+ */
 #include "work.h"
 
 /* A pivot this small beside its diagonal entry is rounding error. */
 #define IC_LOST_PIVOT 1e-15
 
+/* Elimination passes a column's rows on to the next, so equal counts mean equal rows. */
+static inline int starts_panel(const ic_index *start, const ic_index *row, int j) {
+    const int length = start[j + 1] - start[j];
+    return length >= 3 && row[start[j] + 2] == j + 3 && start[j + 4] - start[j + 3] == length - 3;
+}
+
+/* Forward substitution through the panel at j, down to entry `end` of its first column. */
+static inline void forward_panel(const ic_index *start, const ic_index *row, const double *factor, int j, int end,
+                                 double *x) {
+    const double *a = factor + start[j], *b = factor + start[j + 1], *c = factor + start[j + 2];
+    const double *d = factor + start[j + 3];
+    const double x0 = x[j], x1 = x[j + 1] - a[0] * x0, x2 = x[j + 2] - a[1] * x0 - b[0] * x1;
+    const double x3 = x[j + 3] - a[2] * x0 - b[1] * x1 - c[0] * x2;
+    const ic_index *below = row + start[j] + 3;
+    x[j + 1] = x1, x[j + 2] = x2, x[j + 3] = x3;
+    for (int q = 0, count = end - start[j] - 3; q < count; q++)
+        x[below[q]] -= (a[q + 3] * x0 + b[q + 2] * x1) + (c[q + 1] * x2 + d[q] * x3);
+}
+
+static inline void backward_panel(const ic_index *start, const ic_index *row, const double *factor,
+                                  const double *inverse_pivot, int j, double *x) {
+    const double *a = factor + start[j], *b = factor + start[j + 1], *c = factor + start[j + 2];
+    const double *d = factor + start[j + 3];
+    const ic_index *below = row + start[j] + 3;
+    double x0 = x[j] * inverse_pivot[j], x1 = x[j + 1] * inverse_pivot[j + 1];
+    double x2 = x[j + 2] * inverse_pivot[j + 2], x3 = x[j + 3] * inverse_pivot[j + 3];
+    for (int q = start[j + 4] - start[j + 3] - 1; q >= 0; q--) {
+        const double known = x[below[q]];
+        x0 -= a[q + 3] * known, x1 -= b[q + 2] * known, x2 -= c[q + 1] * known, x3 -= d[q] * known;
+    }
+    x2 -= c[0] * x3, x1 = x1 - b[1] * x3 - b[0] * x2;
+    x[j] = x0 - a[2] * x3 - a[1] * x2 - a[0] * x1, x[j + 1] = x1, x[j + 2] = x2, x[j + 3] = x3;
+}
+
+/* Finds row k of L from column k of the matrix, and returns its pivot. `line` is zero before and after. */
+static inline double eliminate_row(const ic_work *work, int k, double *line) {
+    const ic_plan *p = work->plan;
+    const ic_index *start = p->factor_start, *row = p->factor_row;
+    const int diagonal = p->matrix_start[k + 1] - 1;
+    double *factor = work->factor, pivot = work->matrix[diagonal];
+    for (int e = p->matrix_start[k]; e < diagonal; e++) line[p->matrix_row[e]] = work->matrix[e];
+    for (int e = p->schedule_start[k], end = p->schedule_start[k + 1]; e < end;) {
+        const int j = p->schedule_column[e];
+        const ic_index *entry = p->schedule_entry + e;
+        const double *inverse = work->inverse_pivot + j;
+        double *value = line + j;
+        if (j + 3 < k && starts_panel(start, row, j)) {
+            forward_panel(start, row, factor, j, *entry, line);
+            double part[4];
+            for (int i = 0; i < 4; i++) {
+                const double multiple = value[i] * inverse[i];
+                part[i] = multiple * value[i], value[i] = 0, factor[entry[i]] = multiple;
+            }
+            pivot -= (part[0] + part[1]) + (part[2] + part[3]), e += 4;
+        } else {
+            const double known = *value, multiple = known * *inverse;
+            for (int q = start[j]; q < *entry; q++) line[row[q]] -= factor[q] * known;
+            *value = 0, factor[*entry] = multiple;
+            pivot -= multiple * known, e++;
+        }
+    }
+    return pivot;
+}
+
 /* Returns whether the matrix has one negative pivot for each kept row, which means that its
  * curvature is positive along the constraints. `force_signs` replaces any other pivot. */
 IC_LINKAGE int ic_factorise(ic_work *work, int force_signs) {
     const ic_plan *p = work->plan;
-    const ic_index *factor_row = p->factor_row;
-    double *line = work->order_scratch, *factor = work->factor, *inverse = work->inverse_pivot;
+    double *inverse = work->inverse_pivot;
     int negative = 0;
-    ic_clear(line, p->order);
+    ic_clear(work->order_scratch, p->order);
     for (int k = 0; k < p->order; k++) inverse[k] = 1;
     for (int i = 0; p->kept && i < p->rows; i++)
         if (p->row_position[i] >= 0) inverse[p->row_position[i]] = -1;
 
     for (int k = 0; k < p->order; k++) {
-        const int diagonal = p->matrix_start[k + 1] - 1;
-        for (int e = p->matrix_start[k]; e < diagonal; e++) line[p->matrix_row[e]] = work->matrix[e];
-        double pivot = work->matrix[diagonal];
-        for (int e = p->schedule_start[k]; e < p->schedule_start[k + 1]; e++) {
-            const int j = p->schedule_column[e], entry = p->schedule_entry[e];
-            const double value = line[j];
-            line[j] = 0;
-            for (int q = p->factor_start[j]; q < entry; q++) line[factor_row[q]] -= factor[q] * value;
-            factor[entry] = value * inverse[j];
-            pivot -= factor[entry] * value;
-        }
-        const double sign = inverse[k], noise = IC_LOST_PIVOT * fabs(work->matrix[diagonal]) + 1e-290;
+        const double sign = inverse[k], noise = IC_LOST_PIVOT * fabs(work->matrix[p->matrix_start[k + 1] - 1]) + 1e-290;
+        double pivot = eliminate_row(work, k, work->order_scratch);
         if (fabs(pivot) < noise || (force_signs && !(sign * pivot > 0))) pivot = sign * (fabs(pivot) + 10 * noise);
         negative += !(pivot > 0);
         if (negative > p->kept) return 0;
@@ -40,13 +97,22 @@ IC_LINKAGE int ic_factorise(ic_work *work, int force_signs) {
 /* Solves in place, given L by columns without its unit diagonal. */
 IC_LINKAGE void ic_ldl_solve(int size, const ic_index *start, const ic_index *row, const double *factor,
                              const double *inverse_pivot, double *x) {
-    for (int j = 0; j < size; j++) {
-        const double value = x[j];
-        for (int q = start[j]; q < start[j + 1]; q++) x[row[q]] -= factor[q] * value;
+    for (int j = 0; j < size;) {
+        if (starts_panel(start, row, j)) {
+            forward_panel(start, row, factor, j, start[j + 1], x), j += 4;
+        } else {
+            const double value = x[j];
+            for (int q = start[j]; q < start[j + 1]; q++) x[row[q]] -= factor[q] * value;
+            j++;
+        }
     }
-    for (int j = size - 1; j >= 0; j--) {
-        double value = x[j] * inverse_pivot[j];
-        for (int q = start[j + 1] - 1; q >= start[j]; q--) value -= factor[q] * x[row[q]];
-        x[j] = value;
+    for (int j = size - 1; j >= 0;) {
+        if (j >= 3 && starts_panel(start, row, j - 3)) {
+            backward_panel(start, row, factor, inverse_pivot, j - 3, x), j -= 4;
+        } else {
+            double value = x[j] * inverse_pivot[j];
+            for (int q = start[j + 1] - 1; q >= start[j]; q--) value -= factor[q] * x[row[q]];
+            x[j--] = value;
+        }
     }
 }

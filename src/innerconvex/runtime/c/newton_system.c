@@ -41,30 +41,6 @@ static void condense_rows(ic_work *work) {
     }
 }
 
-static void multiply_by_list(ic_work *work) {
-    const ic_plan *p = work->plan;
-    const ic_index *target = p->product_target, *source = p->product_source, *slot = p->product_coefficient;
-    const double *hessian = work->hessian, *values = work->values;
-    double *matrix = work->matrix;
-    ic_clear(matrix, p->matrix_start[p->order]);
-    for (int run = 0; run < p->product_runs; run++) {
-        const int length = p->product_length[run];
-        int count = p->product_count[run];
-        for (; count >= 2;
-             count -= 2, source += 2 * length, slot += 2 * length) { /* two sums hide each other's latency */
-            double first = 0, second = 0;
-            for (int k = 0; k < length; k++) {
-                first += values[slot[k]] * hessian[source[k]];
-                second += values[slot[length + k]] * hessian[source[length + k]];
-            }
-            matrix[*target++] = first;
-            matrix[*target++] = second;
-        }
-        for (int k = 0; count && k < length; k++) matrix[*target] += values[*slot++] * hessian[*source++];
-        target += count;
-    }
-}
-
 static void multiply_by_columns(ic_work *work) {
     const ic_plan *p = work->plan;
     double *by_form = work->form_scratch, *column = work->order_scratch;
@@ -99,7 +75,7 @@ IC_LINKAGE void ic_assemble(ic_work *work, int convex) {
     if (work->mode != IC_LINEAR_ROWS)
         IC_EACH_GROUP(g, work)
             if (g.kind == IC_CONE) ic_scale_cones(work, &g, convex);
-    if (p->is_listed) multiply_by_list(work);
+    if (p->is_listed) ic_apply(work, p->product_code, p->product_coefficient, work->hessian, work->matrix);
     else multiply_by_columns(work);
     for (int k = 0; k < p->links; k++)
         work->matrix[p->link_entry[k]] += work->jacobian[p->link_jacobian[k]] * work->reduced[p->link_reduced[k]];

@@ -31,7 +31,7 @@ typedef IC_INDEX ic_index;
     X(rows)           /* then the linear equalities that were not eliminated */                  \
     X(is_convex)      /* proven so, which makes a local optimum global */                        \
     X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries) X(order) X(kept) X(links) \
-    X(is_listed) X(product_runs)
+    X(is_listed)
 
 #define IC_PLAN_INDICES(X)                                                                       \
     /* The program. Instruction k fills the k-th computed slot from slots left[k], right[k]. */  \
@@ -47,7 +47,7 @@ typedef IC_INDEX ic_index;
     X(equality_value) X(equality_source) X(equality_start) X(equality_unknown)                   \
     X(gram_start) X(gram_row)                                                                    \
     /* Z, F and B by rows. Coefficients of F and B are slots, as parameters may enter them. */   \
-    X(basis_start) X(basis_column)                                                               \
+    X(basis_start)                                                                               \
     X(form_start) X(form_unknown) X(form_coefficient)                                            \
     X(reduced_start) X(reduced_column) X(reduced_coefficient)                                    \
     /* Rows: the slot of the value, and the Jacobian in the forms with its linear part. */       \
@@ -61,9 +61,10 @@ typedef IC_INDEX ic_index;
     /* The Newton matrix: its upper triangle by columns, and the kept rows' J B. */              \
     X(matrix_start) X(matrix_row) X(link_entry) X(link_jacobian) X(link_reduced)                 \
     X(metric_entry)  /* its entries for the outer product of each row of Z */                    \
-    /* B'WB as a list: runs of `count` entries, each a sum of `length` slots times entries of W. */ \
-    X(product_length) X(product_count) X(product_target) X(product_source) X(product_coefficient) \
-    /* Or else, B by columns, W by rows, and the pattern of W B by columns. */                  \
+    /* Z, B, B' and the map from W to B'WB, as runs of sums. sparse.c gives the layout. */       \
+    X(to_unknowns_code) X(to_unknowns_coefficient) X(to_forms_code) X(to_forms_coefficient)      \
+    X(from_forms_code) X(from_forms_coefficient) X(product_code) X(product_coefficient)          \
+    /* Where B'WB is not listed: B by columns, W by rows, and the pattern of W B by columns. */ \
     X(column_start) X(column_form) X(column_entry)                                               \
     X(neighbour_start) X(neighbour_form) X(neighbour_entry) X(reach_start) X(reach_form)         \
     /* The factor L by columns, and by rows with each entry's index in the former. */            \

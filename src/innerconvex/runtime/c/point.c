@@ -90,7 +90,7 @@ IC_LINKAGE void ic_settle(ic_work *work, int tighten) {
 /* Evaluates centre + length * Z step. */
 IC_LINKAGE void ic_try_step(ic_work *work, const double *step, double length, int tighten) {
     const ic_plan *p = work->plan;
-    ic_to_unknowns(p, step, work->values);
+    ic_to_unknowns(work, step, work->values);
     IC_EACH(j, 0, p->unknowns) work->values[j] = work->centre[j] + length * work->values[j];
     ic_settle(work, tighten);
 }

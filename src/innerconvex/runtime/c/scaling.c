@@ -98,7 +98,7 @@ IC_LINKAGE void ic_scale_rows(ic_work *work) {
 /* The squared length of a step, in typical sizes. */
 IC_LINKAGE double ic_scaled_square(const ic_work *work, const double *step) {
     double *move = work->unknown_scratch;
-    ic_to_unknowns(work->plan, step, move);
+    ic_to_unknowns(work, step, move);
     IC_EACH(j, 0, work->plan->unknowns) move[j] /= work->unknown_scale[j];
     return ic_dot(move, move, work->plan->unknowns);
 }

@@ -53,7 +53,8 @@ IC_LINKAGE ic_status ic_solve(const ic_plan *plan, const ic_options *options, co
     ic_work work = {.plan = plan, .options = options, .hooks = hooks ? hooks : &no_hooks, .input = input};
     work.output = output;
     work.began = ic_tick(&work, NULL);
-    memset(workspace, 0, ic_lay_out(&work, workspace) * sizeof *workspace);
+    memset(workspace, 0, ic_workspace_size(plan) * sizeof *workspace);
+    ic_lay_out(&work, workspace);
     output->convexification_time = output->evaluation_time = output->linear_algebra_time = 0;
     output->iterations = output->newton_steps = output->convex_problems = output->restarts = 0;
     output->culprit = -1;

@@ -71,7 +71,7 @@ typedef struct {
     double *form_scratch, *row_scratch, *unknown_scratch, *order_scratch, *lane_scratch, *registers;
     /* Held by the line searches across such calls. */
     double *previous_row, *trial_slack;
-    double *refutations, *group_lines;
+    double *refutations, *group_views;
 } ic_work;
 
 typedef struct {
@@ -98,11 +98,6 @@ static inline double ic_row_unit(const ic_work *work, int row) {
 
 /* workspace.c */
 IC_LINKAGE size_t ic_lay_out(ic_work *work, double *memory);
-IC_LINKAGE ic_group *ic_first_group(const ic_work *work, ic_group *group);
-IC_LINKAGE void ic_next_group(const ic_work *work, ic_group *group);
-IC_LINKAGE void ic_gather(const ic_group *group, double *lines, const double *source, const ic_index *index, int count);
-IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index *index, const double *lines,
-                           int count);
 
 /* tape.c */
 IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values);
@@ -111,12 +106,17 @@ IC_LINKAGE void ic_run_series(const ic_work *work, const ic_group *group);
 IC_LINKAGE void ic_run_hessian(const ic_work *work, const ic_group *group);
 
 /* sparse.c */
-IC_LINKAGE void ic_to_unknowns(const ic_plan *plan, const double *step, double *move);
+IC_LINKAGE void ic_apply(const ic_work *work, const ic_index *code, const ic_index *coefficient, const double *x,
+                         double *y);
+IC_LINKAGE void ic_to_unknowns(const ic_work *work, const double *step, double *move);
 IC_LINKAGE void ic_add_symmetric(const ic_plan *plan, double factor, const double *matrix, const double *x, double *y);
 IC_LINKAGE void ic_to_forms(const ic_work *work, const double *step, double *forms);
 IC_LINKAGE void ic_from_forms(const ic_work *work, const double *forms, double *gradient);
 IC_LINKAGE void ic_to_rows(const ic_plan *plan, const double *jacobian, const double *forms, double *rows);
 IC_LINKAGE void ic_from_rows(const ic_plan *plan, const double *jacobian, const double *rows, double *forms);
+IC_LINKAGE void ic_gather(const ic_group *group, double *lines, const double *source, const ic_index *index, int count);
+IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index *index, const double *lines,
+                           int count);
 
 /* ldl.c */
 IC_LINKAGE int ic_factorise(ic_work *work, int force_signs);

@@ -1,4 +1,4 @@
-/* Divides the caller's workspace into arrays, and walks the groups. */
+/* Divides the caller's workspace into arrays. */
 #include "work.h"
 
 typedef struct {
@@ -15,12 +15,7 @@ static double *take(cursor *c, int count) {
 /* Arrays start on lane blocks, so that vector loads stay aligned if the workspace is. */
 static double *take_padded(cursor *c, int count) { return take(c, (count + IC_LANE_BLOCK - 1) & -IC_LANE_BLOCK); }
 
-static void load_group(const ic_work *work, ic_group *g) {
-    if (g->number == work->plan->groups) {
-        g->count = 0;
-        return;
-    }
-    const ic_index *field = work->plan->group_field + IC_GROUP_FIELDS * g->number;
+static void read_fields(ic_group *g, const ic_index *field) {
     g->kind = field[0], g->count = field[1], g->inputs = field[2], g->constants = field[3];
     g->outputs = field[4], g->extras = field[5], g->second_order = field[6], g->power = field[7];
     g->on_demand = field[8], g->adaptive = field[9], g->scaled = field[10], g->declared = field[11];
@@ -28,32 +23,23 @@ static void load_group(const ic_work *work, ic_group *g) {
     g->registers = field[16];
     g->width = g->inputs + (g->kind == IC_CONE);
     g->lanes = (g->count + IC_LANE_BLOCK - 1) & -IC_LANE_BLOCK;
+}
 
-    cursor c = {work->group_lines, g->end};
+static void take_lines(ic_group *g, cursor *c) {
     const int line = g->lanes, input_lines = g->inputs * line, output_lines = g->outputs * line;
-    g->point = take(&c, input_lines), g->constant = take(&c, g->constants * line);
-    g->scale = take(&c, input_lines), g->dual = take(&c, output_lines);
-    g->base = take(&c, output_lines), g->gradient = take(&c, g->outputs * input_lines);
-    g->extra = take(&c, g->extras * line), g->hessian = take(&c, ic_triangle(g->inputs) * line);
-    g->step = take(&c, g->width * line), g->excess = take(&c, output_lines), g->weight = take(&c, output_lines);
+    g->point = take(c, input_lines), g->constant = take(c, g->constants * line);
+    g->scale = take(c, input_lines), g->dual = take(c, output_lines);
+    g->base = take(c, output_lines), g->gradient = take(c, g->outputs * input_lines);
+    g->extra = take(c, g->extras * line), g->hessian = take(c, ic_triangle(g->inputs) * line);
+    g->step = take(c, g->width * line), g->excess = take(c, output_lines), g->weight = take(c, output_lines);
     const int is_cone = g->kind == IC_CONE, cone = is_cone * (output_lines + line);
-    g->argument = take(&c, cone), g->s = take(&c, cone), g->z = take(&c, cone), g->ds = take(&c, cone);
-    g->dz = take(&c, cone), g->saved = take(&c, cone), g->w = take(&c, cone), g->offset = take(&c, cone);
-    g->head_slope = take(&c, is_cone * input_lines);
-    g->stiffness = take(&c, is_cone * line), g->head = take(&c, is_cone * line);
-    g->end = c.used;
+    g->argument = take(c, cone), g->s = take(c, cone), g->z = take(c, cone), g->ds = take(c, cone);
+    g->dz = take(c, cone), g->saved = take(c, cone), g->w = take(c, cone), g->offset = take(c, cone);
+    g->head_slope = take(c, is_cone * input_lines);
+    g->stiffness = take(c, is_cone * line), g->head = take(c, is_cone * line);
 }
 
-IC_LINKAGE ic_group *ic_first_group(const ic_work *work, ic_group *g) {
-    const ic_plan *plan = work->plan;
-    g->number = 0, g->end = 0;
-    g->value = plan->group_value, g->form = plan->group_form, g->entry = plan->group_hessian;
-    g->row = plan->group_row, g->jacobian = plan->group_jacobian;
-    load_group(work, g);
-    return g;
-}
-
-IC_LINKAGE void ic_next_group(const ic_work *work, ic_group *g) {
+static void pass_index_tables(ic_group *g) {
     g->value += (g->inputs + g->constants + (g->kind == IC_CONE ? g->outputs + 1 : 0)) * g->count;
     g->form += g->width * g->count;
     g->entry += ic_triangle(g->width) * g->count;
@@ -61,38 +47,30 @@ IC_LINKAGE void ic_next_group(const ic_work *work, ic_group *g) {
         g->row += g->outputs * g->count;
         g->jacobian += g->outputs * g->inputs * g->count;
     }
-    g->number++;
-    load_group(work, g);
-}
-
-IC_LINKAGE void ic_gather(const ic_group *g, double *lines, const double *source, const ic_index *index, int count) {
-    const int instances = g->count, lanes = g->lanes;
-    for (int i = 0; i < count; i++, lines += lanes, index += instances) {
-        for (int l = 0; l < instances; l++) lines[l] = source[index[l]];
-        for (int l = instances; l < lanes; l++) lines[l] = source[index[instances - 1]];
-    }
-}
-
-/* Adds the lines to the target. */
-IC_LINKAGE void ic_scatter(const ic_group *g, double *target, const ic_index *index, const double *lines, int count) {
-    const int instances = g->count, lanes = g->lanes;
-    for (int i = 0; i < count; i++, lines += lanes, index += instances)
-        for (int l = 0; l < instances; l++) target[index[l]] += lines[l];
 }
 
 static int larger(int a, int b) { return a > b ? a : b; }
 
-IC_LINKAGE size_t ic_lay_out(ic_work *w, double *memory) {
+/* Gives each group its lines, stores its view, and adds the scratch that the largest needs. */
+static void lay_out_groups(ic_work *w, cursor *c) {
     const ic_plan *p = w->plan;
     int lane_scratch = 0, registers = 0;
-    size_t group_lines = 0;
-    w->group_lines = NULL;
-    IC_EACH_GROUP(g, w) {
+    ic_group g = {.value = p->group_value, .form = p->group_form, .entry = p->group_hessian};
+    g.row = p->group_row, g.jacobian = p->group_jacobian;
+    w->group_views = take(c, IC_VIEW_SIZE * p->groups);
+    for (; g.number < p->groups; g.number++, pass_index_tables(&g)) {
+        read_fields(&g, p->group_field + IC_GROUP_FIELDS * g.number);
+        take_lines(&g, c);
+        if (c->memory) memcpy(w->group_views + IC_VIEW_SIZE * g.number, &g, sizeof g);
         const int lines = (g.outputs + 2) * (g.inputs + 6) + ic_triangle(g.width);
         lane_scratch = larger(lane_scratch, lines * g.lanes + ic_clip_scratch(&g));
         registers = larger(registers, g.registers * (g.lanes < IC_TAPE_LANES ? g.lanes : IC_TAPE_LANES));
-        group_lines = g.end;
     }
+    w->lane_scratch = take_padded(c, lane_scratch), w->registers = take_padded(c, registers);
+}
+
+IC_LINKAGE size_t ic_lay_out(ic_work *w, double *memory) {
+    const ic_plan *p = w->plan;
     cursor c = {memory, 0};
     /* Two more rows: the cost, and a spare one for the elements of settled rows. */
     const int rows = p->rows + 2, slopes = p->row_start[p->rows + 1] + 1;
@@ -120,10 +98,9 @@ IC_LINKAGE size_t ic_lay_out(ic_work *w, double *memory) {
     w->metric = take_padded(&c, p->matrix_start[p->order]);
     w->row_scratch = take_padded(&c, larger(rows, p->eliminated));
     w->order_scratch = take_padded(&c, 2 * p->order);
-    w->lane_scratch = take_padded(&c, lane_scratch), w->registers = take_padded(&c, registers);
     w->refutations = take_padded(&c, p->groups);
-    w->group_lines = take(&c, 0);
-    return c.used + group_lines;
+    lay_out_groups(w, &c);
+    return c.used;
 }
 
 IC_LINKAGE size_t ic_workspace_size(const ic_plan *plan) {
