@@ -2,7 +2,11 @@
 #include "check.h"
 #include "ldl.c"
 
-enum { MOST = 12, ENTRIES = MOST * MOST };
+enum { SMALL = 12, MOST = 100, ENTRIES = MOST * MOST };
+
+static int is_late;
+
+IC_LINKAGE int ic_is_called_off(ic_work *work, double *account) { return (void)work, (void)account, is_late; }
 
 typedef struct {
     int order, kept; /* the last `kept` pivots should be negative */
@@ -45,7 +49,8 @@ static double solve_error(const matrix *m, int force_signs) {
                           .matrix_start = t.matrix_start, .matrix_row = t.matrix_row, .factor_start = t.factor_start,
                           .factor_row = t.factor_row, .schedule_start = t.schedule_start,
                           .schedule_column = t.schedule_column, .schedule_entry = t.schedule_entry};
-    ic_work work = {.plan = &plan, .matrix = t.values, .factor = doubles(t.factor_start[n]),
+    ic_output output;
+    ic_work work = {.plan = &plan, .output = &output, .matrix = t.values, .factor = doubles(t.factor_start[n]),
                     .inverse_pivot = doubles(n), .order_scratch = doubles(2 * n)};
     double *x = doubles(n), chosen[MOST], right[MOST] = {0}, error = -1;
     for (int j = 0; j < n; j++) chosen[j] = draw();
@@ -82,7 +87,7 @@ static void check_refused(const char *name, matrix m) {
     do {                                                          \
         matrix m = {.order = size, .kept = negative};             \
         for (int i = 0; i < size; i++) {                          \
-            m.a[i][i] = i < size - negative ? MOST : -MOST;       \
+            m.a[i][i] = i < size - negative ? size : -size;       \
             for (int j = 0; j < i; j++)                           \
                 if (pattern) m.a[i][j] = m.a[j][i] = draw();      \
         }                                                         \
@@ -92,15 +97,18 @@ static void check_refused(const char *name, matrix m) {
 int main(void) {
     PATTERNED("empty", 0, 0, 0);
     PATTERNED("one entry", 1, 0, 0);
-    PATTERNED("diagonal", MOST, 0, 0);
-    PATTERNED("tridiagonal", MOST, 0, i == j + 1);
-    PATTERNED("dense", MOST, 0, 1);
-    PATTERNED("arrow that fills completely", MOST, 0, j == 0);
-    PATTERNED("arrow without fill", MOST, 0, i == MOST - 1);
-    PATTERNED("antidiagonal", MOST, 0, i + j == MOST - 1);
-    PATTERNED("separate blocks", MOST, 0, i / 3 == j / 3);
+    PATTERNED("diagonal", SMALL, 0, 0);
+    PATTERNED("tridiagonal", SMALL, 0, i == j + 1);
+    PATTERNED("dense", SMALL, 0, 1);
+    PATTERNED("arrow that fills completely", SMALL, 0, j == 0);
+    PATTERNED("arrow without fill", SMALL, 0, i == SMALL - 1);
+    PATTERNED("antidiagonal", SMALL, 0, i + j == SMALL - 1);
+    PATTERNED("separate blocks", SMALL, 0, i / 3 == j / 3);
+    PATTERNED("panels in a band", 30, 0, i / 4 - j / 4 <= 2);
+    PATTERNED("panels with gaps below", 30, 3, (i / 4 - j / 4) % 3 == 0);
+    PATTERNED("large and dense", MOST, 0, 1);
     PATTERNED("negative definite", 5, 5, 1);
-    for (int k = 0; k < 200; k++) PATTERNED("random quasi-definite", MOST, k % 6, draw() > 0.5);
+    for (int k = 0; k < 200; k++) PATTERNED("random quasi-definite", SMALL, k % 6, draw() > 0.5);
     check_solved("saddle point with a zero block", (matrix){3, 1, {{2, 0, 1}, {0, 3, 1}, {1, 1, 0}}});
     check_solved("forty orders of magnitude", (matrix){3, 0, {{1e20, 0.5, 0}, {0.5, 1e-20, 1e-11}, {0, 1e-11, 1}}});
     check_solved("singular", (matrix){2, 0, {{1, 1}, {1, 1}}});
@@ -110,5 +118,11 @@ int main(void) {
     check_refused("negative curvature along a constraint", (matrix){3, 1, {{1, 0, 1}, {0, -1, 0}, {1, 0, 0}}});
     subject = "NaN";
     CHECK(solve_error(&(matrix){2, 0, {{1, NAN}, {NAN, 1}}}, 0) == -1);
+    subject = "a deadline ends a long factorisation";
+    matrix large = {.order = MOST};
+    for (int i = 0; i < MOST; i++) large.a[i][i] = MOST, large.a[i][0] += 1, large.a[0][i] += 1;
+    CHECK(solve_error(&large, 1) >= 0);
+    is_late = 1;
+    CHECK(solve_error(&large, 1) == -1);
     return 0;
 }

@@ -113,3 +113,23 @@ def test_nonlinear_equalities_keep_the_weaker_promise(name, method):
     for earlier, later in pairwise(result.history):
         assert later.merit_weight >= earlier.merit_weight
         assert later.merit < earlier.cost + later.merit_weight * earlier.violation * (not earlier.admissible)
+
+
+def test_bang_bang_control_does_not_jam_on_its_bounds():
+    """A planar quadrotor flips in least time, which its guess underestimates."""
+    steps = 200
+    nodes, duration = ca.SX.sym("nodes", 8, steps + 1), ca.SX.sym("duration")
+    _, _, pitch, vx, vy, spin, left, right = ca.vertsplit(nodes)
+    thrust = left + right
+    rates = ca.vertcat(vx, vy, spin, -thrust * ca.sin(pitch), thrust * ca.cos(pitch) - 9.81, 10 * (left - right))
+    defects = nodes[:6, 1:] - nodes[:6, :-1] - duration / steps / 2 * (rates[:, 1:] + rates[:, :-1])
+    guess = np.linspace([0, 0, 0, 0, 0, 0, 5, 5], [10, 0, 2 * np.pi, 0, 0, 0, 5, 5], steps + 1)
+    lower, upper = (np.tile([side * np.inf] * 6 + [limit] * 2, (steps + 1, 1)) for side, limit in ((-1, 0.5), (1, 10)))
+    lower[::steps, :6] = upper[::steps, :6] = guess[::steps, :6]
+    bounds = np.r_[lower.ravel(), 0.1], np.r_[upper.ravel(), 20]
+    model = Model(ca.vertcat(ca.vec(nodes), duration), duration, [ca.vec(defects)], *bounds, 0, 0)
+    start = np.r_[guess.ravel(), 3]
+    result = model.solve(start)
+    assert result.status == "converged"
+    assert result.cost == pytest.approx(model.ipopt(start)["f"][0], rel=1e-5)
+    assert result.newton_steps < 80

@@ -62,6 +62,17 @@ def test_matches_ipopt(build):
     assert result.cost == pytest.approx(model.ipopt(start)["f"][0], rel=1e-6)
 
 
+@pytest.mark.parametrize("equality", [False, True])
+def test_a_deadline_within_a_factorisation_keeps_the_result_truthful(equality):
+    model, start = dense_product()
+    model.ubg = 1 if equality else np.inf
+    solver = ic.Solver(model.problem())
+    for limit in np.linspace(0, solver.solve(start).timings.total, 20):
+        result = solver.solve(start, time_limit=limit)
+        model.assert_truthful(result) if equality else model.assert_promise(result)
+        assert result.status in ("time_limit", "converged")
+
+
 def test_functions_of_wide_sums_stay_sparse():
     model, start = wide_sums()
     solver = ic.Solver(model.problem())

@@ -42,6 +42,7 @@ static double find_step(ic_work *work, double gap) {
     const int pairs = ic_pairs(work);
     double target = 0, predicted = 0;
     ic_factorise(work, 1);
+    if (work->stopped) return work->decrement = NAN, 0;
     if (pairs) {
         const ic_lengths affine = ic_find_direction(work, 0, 0);
         predicted = ic_min(1, ic_min(affine.primal, affine.dual));
@@ -73,7 +74,7 @@ static double take_step(ic_work *work, double gap) {
     }
 }
 
-/* Returns the length of the step, which is 0 if the arithmetic broke down. */
+/* Returns the length of the step, which is 0 if the arithmetic broke down or the solve must stop. */
 IC_LINKAGE double ic_barrier_step(ic_work *work) {
     const int is_linear = work->mode == IC_LINEAR_ROWS;
     const double gap = ic_gap(work);

@@ -65,7 +65,7 @@ static void estimate_multipliers(ic_work *work) {
     ic_shift_matrix(work, cost_scale);
     ic_factorise(work, 1);
     ic_find_direction(work, work->barrier, 0);
-    int is_moderate = 1;
+    int is_moderate = !work->stopped;
     for (int i = p->inequality_end; i < p->rows; i++)
         is_moderate &= fabs(work->multiplier_direction[i]) * work->row_scale[i] < 1e3 * cost_scale;
     for (int i = p->inequality_end; is_moderate && i < p->rows; i++)
@@ -138,11 +138,13 @@ static int needs_wider_barrier(const ic_work *work, course *c) {
     const double gap = work->barrier * ic_pairs(work);
     c->jams = work->unblocked < 0.1 ? c->jams + 1 : 0;
     int is_hindered = c->jams >= 3 && gap < c->decrement;
+    /* The cost's size at an inadmissible start can say little about its size where the rows hold. */
+    const int is_far = is_hindered && !work->at_centre.admissible && 10 * gap < c->decrement;
     if (++c->window >= 10) {
         is_hindered |= c->window_cost - work->at_centre.cost > 10 * gap;
         c->window = 0, c->window_cost = work->at_centre.cost;
     }
-    return is_hindered && gap > 0 && 10 * gap <= c->widest_gap;
+    return is_hindered && gap > 0 && 10 * gap <= (is_far ? 100 : 1) * c->widest_gap;
 }
 
 /* Offers the trial point. A long valley takes many steps, which would use up the iterations and

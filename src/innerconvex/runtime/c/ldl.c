@@ -7,6 +7,7 @@
 
 /* A pivot this small beside its diagonal entry is rounding error. */
 #define IC_LOST_PIVOT 1e-15
+#define IC_ENTRIES_PER_LOOK 4096 /* of L, between looks at the deadline */
 
 /* Elimination passes a column's rows on to the next, so equal counts mean equal rows. */
 static inline int starts_panel(const ic_index *start, const ic_index *row, int j) {
@@ -73,7 +74,8 @@ static inline double eliminate_row(const ic_work *work, int k, double *line) {
 }
 
 /* Returns whether the matrix has one negative pivot for each kept row, which means that its
- * curvature is positive along the constraints. `force_signs` replaces any other pivot. */
+ * curvature is positive along the constraints. `force_signs` replaces any other pivot.
+ * If the solve is called off meanwhile, it returns 0 and the factor is of no use. */
 IC_LINKAGE int ic_factorise(ic_work *work, int force_signs) {
     const ic_plan *p = work->plan;
     double *inverse = work->inverse_pivot;
@@ -83,7 +85,11 @@ IC_LINKAGE int ic_factorise(ic_work *work, int force_signs) {
     for (int i = 0; p->kept && i < p->rows; i++)
         if (p->row_position[i] >= 0) inverse[p->row_position[i]] = -1;
 
-    for (int k = 0; k < p->order; k++) {
+    for (int k = 0, looked_at = 0; k < p->order; k++) {
+        if (p->schedule_start[k] - looked_at > IC_ENTRIES_PER_LOOK) {
+            if (ic_is_called_off(work, &work->output->linear_algebra_time)) return 0;
+            looked_at = p->schedule_start[k];
+        }
         const double sign = inverse[k], noise = IC_LOST_PIVOT * fabs(work->matrix[p->matrix_start[k + 1] - 1]) + 1e-290;
         double pivot = eliminate_row(work, k, work->order_scratch);
         if (fabs(pivot) < noise || (force_signs && !(sign * pivot > 0))) pivot = sign * (fabs(pivot) + 10 * noise);

@@ -16,13 +16,19 @@ IC_LINKAGE void ic_stop(ic_work *work, ic_status status) {
     if (!work->stopped) work->stopped = 1, work->status = status;
 }
 
-IC_LINKAGE int ic_must_stop(ic_work *work) {
-    const ic_output *output = work->output;
-    if (work->hooks->clock && ic_tick(work, NULL) >= work->input->time_limit) ic_stop(work, IC_TIME_LIMIT);
-    if (output->iterations >= work->options->max_iterations || output->newton_steps >= work->options->max_newton_steps)
-        ic_stop(work, IC_ITERATION_LIMIT);
+/* Looks at the deadline and for an interrupt, and books the time so far to an account. */
+IC_LINKAGE int ic_is_called_off(ic_work *work, double *account) {
+    if (work->hooks->clock && ic_tick(work, account) >= work->input->time_limit) ic_stop(work, IC_TIME_LIMIT);
     if (!work->stopped && work->hooks->interrupted && work->hooks->interrupted(work->hooks->context))
         ic_stop(work, IC_INTERRUPTED);
+    return work->stopped;
+}
+
+IC_LINKAGE int ic_must_stop(ic_work *work) {
+    const ic_output *output = work->output;
+    ic_is_called_off(work, NULL);
+    if (output->iterations >= work->options->max_iterations || output->newton_steps >= work->options->max_newton_steps)
+        ic_stop(work, IC_ITERATION_LIMIT);
     return work->stopped;
 }
 

@@ -145,6 +145,7 @@ typedef enum {
 } ic_urgency;
 IC_LINKAGE double ic_tick(ic_work *work, double *account);
 IC_LINKAGE void ic_stop(ic_work *work, ic_status status);
+IC_LINKAGE int ic_is_called_off(ic_work *work, double *account);
 IC_LINKAGE int ic_must_stop(ic_work *work);
 IC_LINKAGE void ic_record(ic_work *work, double predicted_cost);
 IC_LINKAGE int ic_offer(ic_work *work, double predicted_cost, ic_urgency urgency);
