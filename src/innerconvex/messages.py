@@ -29,7 +29,7 @@ _LIMITS = {
     ),
     Status.STALLED: (
         "No further progress was possible before the requested accuracy was confirmed.",
-        "Look for a jump, a kink inside a product or equality, or a tolerance below the rounding error.",
+        "Look for a jump, a norm in a product or equality, a domain's edge, or a tolerance below the rounding error.",
     ),
 }
 

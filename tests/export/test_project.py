@@ -99,6 +99,13 @@ def test_the_sample_takes_parameters_and_a_start(tmp_path, shared):
     assert "made up" not in (tmp_path / "main.c").read_text()
 
 
+def test_an_optimum_on_a_kink_is_found_in_c_too(tmp_path, shared):
+    x, y = ca.SX.sym("x"), ca.SX.sym("y")
+    problem = ic.Problem.from_nlp({"x": ca.vertcat(x, y), "f": y * ca.fabs(x) + (y - 1) ** 2 + 0.3 * x})
+    assert ic.Solver(problem).export(tmp_path, x0=[1, 2]).x == pytest.approx([0, 1], abs=1e-5)
+    assert sample_run(tmp_path, shared).returncode == 0
+
+
 def test_unknown_parameters_are_made_up_for_the_sample_alone(tmp_path, shared):
     problem = ic.Problem()
     x, ends, known = problem.variable("x"), problem.parameter("ends", 2), problem.parameter("known")

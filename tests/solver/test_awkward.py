@@ -81,6 +81,9 @@ DOMAINS = {
     "infinite slope at the start": (Model(s, s - 2 * ca.sqrt(s), lbx=0), [0], -1),
     "infinite slope at the optimum": (Model(s, ca.sqrt(s), lbx=0, ubx=4), [1], 0),
     "start at an optimum of infinite slope": (Model(s, ca.sqrt(s), lbx=0, ubx=4), [0], 0),
+    "infinite slope on a bound away from zero": (Model(z, ca.sqrt(x - 1) + (y - x) ** 2, lbx=[1, -INF]), [3, 0], 0),
+    "infinite slope at the optimum, no bound": (Model(s, ca.sqrt(s) + 1), [5], 1),
+    "arc cosine": (Model(s, ca.acos(s), lbx=-1, ubx=1), [0], 0),
     "infinite curvature at the optimum": (Model(s, s**1.5 + s, lbx=0), [1], 0),
     "root in a constraint": (Model(z, x + y, [ca.sqrt(x) + ca.sqrt(y)], lbx=0, lbg=2), [0, 0], 2),
     "entropy": (Model(w, ca.dot(w, ca.log(w)), [ca.sum1(w)], lbx=0, lbg=1, ubg=1), [1, 0, 0], -math.log(3)),
@@ -216,9 +219,9 @@ def test_a_model_that_is_nowhere_finite_names_its_row():
     assert "g[1]" in result.message
 
 
-def test_a_kink_that_is_not_recognised_is_never_called_converged():
-    model = Model(z, ca.if_else(x > 0, ca.exp(x) - 1, -ca.sin(x)) + (y - 1) ** 2 + 1)
-    result = model.solve([0.7, 5])
+def test_a_norm_that_cannot_be_lifted_is_never_called_converged_at_zero():
+    model = Model(z, ca.sin(distance(0, 0)) + x / 2 + 1, lbx=-1, ubx=1)
+    result = model.solve([0.7, 0.2])
     model.assert_promise(result)
     assert result.status == "stalled"
     assert result.cost == pytest.approx(1, abs=1e-6)

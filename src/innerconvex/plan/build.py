@@ -79,9 +79,11 @@ def _input_forms(problem: SmoothProblem, group: Group, forms: Forms) -> Integers
 
 
 def _store_rows(rows: list[Row], slopes: dict[Row, dict[int, int]], tables: Tables) -> None:
-    names = ("linear_end", "trust_end", "definition_end", "inequality_end", "nonlinear_end", "rows")
+    names = ("linear_end", "trust_end", "branch_end", "definition_end", "inequality_end", "nonlinear_end", "rows")
     tables.sizes.update({name: sum(row.role <= role for row in rows) for name, role in zip(names, Role, strict=False)})
     tables.nodes(row_value=[row.node for row in rows], row_coefficient=joined(slopes[row].values() for row in rows))
+    switches = [row.switch for row in rows if row.switch]
+    tables.nodes(branch_side=[s.side for s in switches], branch_margin=[s.margin for s in switches])
     tables.indices(
         row_start=starts(len(slopes[row]) for row in rows),
         row_form=joined(slopes[row] for row in rows),
@@ -167,5 +169,6 @@ def _store_unknowns(problem: SmoothProblem, basis: sp.csr_array, position: Integ
         lower=problem.lower,
         upper=problem.upper,
         guess=problem.guess,
+        least_cost=[graph.literal(problem.signs.interval(problem.cost)[0])],
         definition=[auxiliary.definition for auxiliary in problem.auxiliaries],
     )

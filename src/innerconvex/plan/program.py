@@ -17,7 +17,7 @@ def finish(problem: SmoothProblem, tables: Tables) -> Plan:
     graph = problem.graph
     needed = graph.reach(np.unique(concatenated([tables.arrays[name] for name in tables.of_nodes])).tolist())
     users = set(graph.reach([problem.cost, *problem.constraints, *(a.definition for a in problem.auxiliaries)]))
-    literals = [node for node in needed if node in graph.number]
+    literals = [node for node in needed if node in graph.number] + graph.switches
 
     # Sorting by depth and then operation gives long runs of one operation, each dispatched once.
     rank: dict[int, tuple[int, int, int]] = {}
@@ -39,7 +39,7 @@ def finish(problem: SmoothProblem, tables: Tables) -> Plan:
     slot[layout] = np.arange(len(layout))
     for name in tables.of_nodes:
         tables.arrays[name] = slot[tables.arrays[name]]
-    tables.reals(literal=[graph.number[node] for node in literals])
+    tables.reals(literal=[graph.number.get(node, 0.0) for node in literals])
     tables.indices(
         run_operation=codes[run_starts],
         run_start=np.append(run_starts, len(computed)),

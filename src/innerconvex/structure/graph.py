@@ -33,6 +33,7 @@ class Graph:
         self.number: dict[int, float] = {}
         self.unknowns: list[int] = []
         self.parameters: list[int] = []
+        self.switches: list[int] = []
         self._known: dict[tuple[int, int, int] | float, int] = {}
         self._wide_supports: dict[int, int] = {}
         self.zero, self.one, self.minus_one = (self.literal(value) for value in (0.0, 1.0, -1.0))
@@ -56,6 +57,11 @@ class Graph:
     def add_parameter(self) -> int:
         self.parameters.append(self._append(PARAMETER, len(self.parameters), -1, PARAMETRIC, _NOTHING))
         return self.parameters[-1]
+
+    def add_switch(self) -> int:
+        """Return a parameter that starts at zero, and that only the runtime sets."""
+        self.switches.append(self._append(PARAMETER, -1, -1, PARAMETRIC, _NOTHING))
+        return self.switches[-1]
 
     def literal(self, value: float) -> int:
         node = self._known.get(value)

@@ -2,7 +2,7 @@
 
 An unknown t >= e may stand in for e wherever the row rises with e, since a point that satisfies
 the new row then satisfies the old one. A kink that lowers its row needs no help: the active
-branch already bounds it from above.
+branch already bounds it from above. The kinks that do neither get a switch.
 """
 
 from __future__ import annotations
@@ -18,10 +18,13 @@ from innerconvex.structure.graph import AFFINE, NONLINEAR, WIDE, Graph
 from innerconvex.structure.kinks import Kinks
 from innerconvex.structure.signs import Signs
 from innerconvex.structure.sums import Sums, summands
+from innerconvex.structure.switches import Switches
 
 LONGEST_CONE = 24  # a longer norm becomes a tree of cones, whose Newton matrix is sparse
 LARGEST_INNER_SUM = 16  # in unknowns; a wider sum would make the function around it dense
-_KINKED = {ca.OP_SQRT, ca.OP_HYPOT, ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN, ca.OP_IF_ELSE_ZERO}
+_ORDERINGS = (ca.OP_LT, ca.OP_LE)
+_EXTREMA = (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN)
+_KINKED = {ca.OP_SQRT, ca.OP_HYPOT, ca.OP_IF_ELSE_ZERO, *_EXTREMA, *_ORDERINGS}
 
 # Rewriting rules yield (node, influence) to have an operand rewritten, in place of recursion.
 Rewrite = Generator[tuple[int, int], int, int]
@@ -62,6 +65,7 @@ class Lifter:
         self._graph, self._kinks, self._signs, self._bounds = graph, kinks, signs, bounds
         self._whole, self._use_cones = whole, cones
         self._sums = Sums(graph)
+        self.switches = Switches(graph, self._sums)
         self._rewritten: dict[tuple[int, int], int] = {}
         self._stand_ins: dict[tuple[int, int], int] = {}
         self._source = -1
@@ -122,7 +126,7 @@ class Lifter:
             return self._stand_ins[node, influence]
         if influence > 0 and self._use_cones and (entries := self._kinks.norm(node)):
             return (yield from self._lift_norm(node, entries))
-        if (extremum := self._kinks.extremum(node)) is not None:
+        if (influence or graph.operation[node] in _EXTREMA) and (extremum := self._kinks.extremum(node)):
             return (yield from self._lift_extremum(node, influence, *extremum))
         if self._kinks.norm(node) and not (influence and graph.is_wider(node, WIDE)):
             return node
@@ -137,6 +141,8 @@ class Lifter:
         operands = []
         for operand in graph.operands(node):
             operands.append((yield from self._lift_argument(operand, influence * slopes.get(operand, 0))))
+        if graph.operation[node] in _ORDERINGS:
+            return self.switches.comparison(graph.operation[node], graph.operands(node), operands, self._source)
         return graph.apply(graph.operation[node], *operands)
 
     def _lift_sum(self, node: int, influence: int, parts: list[tuple[int, int]]) -> Rewrite:
@@ -184,10 +190,18 @@ class Lifter:
                     candidates += [other for other in inner[1] if other not in seen]
                     seen.update(inner[1])
             return self._stand_in(node, direction, flat)
-        if not influence or self._graph.operation[node] not in (ca.OP_FMIN, ca.OP_FMAX):
+        graph, operation = self._graph, self._graph.operation[node]
+        if operation == ca.OP_FABS:
+            operand = yield candidates[0], 0
+            if influence:
+                return graph.apply(operation, operand)
+            return self.switches.absolute(candidates[0], operand, self._source)
+        if operation not in _EXTREMA:
             return node
-        first, second = (yield candidates[0], influence), (yield candidates[1], influence)
-        return self._graph.apply(self._graph.operation[node], first, second)
+        lifted = [(yield candidates[0], influence), (yield candidates[1], influence)]
+        if influence:
+            return graph.apply(operation, *lifted)
+        return self.switches.extremum(direction, candidates, lifted, self._source)
 
     def _lift_norm(self, node: int, entries: list[int]) -> Rewrite:
         graph = self._graph

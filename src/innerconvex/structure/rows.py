@@ -15,6 +15,7 @@ from innerconvex.structure.kinks import Kinks
 from innerconvex.structure.lifting import Auxiliary, Cone, Lifter
 from innerconvex.structure.signs import Signs
 from innerconvex.structure.sums import Sum, Sums
+from innerconvex.structure.switches import Switch
 
 COST = -1  # the source of the cost. Other sources count the variables, then the constraints.
 
@@ -24,11 +25,12 @@ class Role(IntEnum):
 
     LINEAR = 0
     TRUST = 1
-    DEFINITION = 2  # bounds an auxiliary unknown, so it can always be met
-    INEQUALITY = 3
-    EQUALITY = 4
-    LINEAR_EQUALITY = 5
-    COST = 6
+    BRANCH = 2  # keeps a point on one side of a kink
+    DEFINITION = 3  # bounds an auxiliary unknown, so it can always be met
+    INEQUALITY = 4
+    EQUALITY = 5
+    LINEAR_EQUALITY = 6
+    COST = 7
 
 
 @dataclass(eq=False)
@@ -38,6 +40,7 @@ class Row:
     sum: Sum
     source: int
     side: int = 0  # 1 for an upper bound or equality, -1 for a lower bound, 0 for no bound of the user's
+    switch: Switch | None = None
 
 
 @dataclass
@@ -93,6 +96,8 @@ def smooth_problem(
     rows.append(Row(Role.COST, lifted_cost, sums.of(lifted_cost), COST))
     for node, is_equality, source in lifter.definitions:
         rows.append(Row(Role.LINEAR_EQUALITY if is_equality else Role.DEFINITION, node, sums.of(node), source))
+    for switch in lifter.switches.by_margin.values():
+        rows.append(Row(Role.BRANCH, switch.row, sums.of(switch.row), switch.source, switch=switch))
     return SmoothProblem(
         graph, kinks, signs, sums, cost, constraints, lower, upper, guess, rows, lifter.cones, lifter.auxiliaries
     )

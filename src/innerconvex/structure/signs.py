@@ -91,7 +91,7 @@ class Signs:
             return (0.0 if a[0] >= 0 else -math.inf), (0.0 if a[1] <= 0 else math.inf)
         if operation in (ca.OP_POW, ca.OP_CONSTPOW):
             return _NONNEGATIVE if a[0] >= 0 or (b[0] == b[1] and b[0] % 2 != 1) else _ANY
-        nonnegative = (ca.OP_SQ, ca.OP_SQRT, ca.OP_EXP, ca.OP_FABS, ca.OP_HYPOT, ca.OP_COSH)
+        nonnegative = (ca.OP_SQ, ca.OP_SQRT, ca.OP_EXP, ca.OP_FABS, ca.OP_HYPOT, ca.OP_COSH, ca.OP_ACOS, ca.OP_ACOSH)
         return _NONNEGATIVE if operation in nonnegative else _ANY
 
     def exponent(self, node: int) -> float | None:

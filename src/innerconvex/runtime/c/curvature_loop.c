@@ -6,6 +6,7 @@
 #include "work.h"
 
 #define IC_MOST_IDLE_STEPS 200 /* without progress */
+#define IC_ZIGZAG 20 /* steps cut far short, after which a kink is suspected */
 #define IC_STEPS_PER_STRIDE 50 /* after each such run, one more step passes between iterates */
 
 typedef struct {
@@ -100,7 +101,7 @@ typedef struct {
     double widest_gap;  /* where the admissible set is unbounded, a wider barrier drives the point away */
     double window_cost; /* when the barrier last changed or was reviewed */
     double lowest_cost; /* of its own points, while the best point is another */
-    int window, jams, filter_resets, idle, unrecorded;
+    int window, jams, filter_resets, idle, unrecorded, cut_short;
 } course;
 
 /* Under a function that saturates, an auxiliary can come to rest far above its definition. */
@@ -199,6 +200,8 @@ IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work, int budget) {
 
         /* Expand there. */
         if (!ic_expand(work, 0)) return IC_FAILED;
+        c.cut_short += length < 0.1 * work->unblocked;
+        if (c.cut_short == IC_ZIGZAG && ic_has_free_kinks(work)) return IC_FAILED;
         if (needs_wider_barrier(work, &c)) {
             work->barrier *= 10, c.jams = c.filter.entries = 0;
             if (!begin(work)) return IC_FAILED;

@@ -32,7 +32,7 @@ static ic_outcome follow_curvature(ic_work *work, int budget) {
 static ic_outcome solve_with_equalities(ic_work *work) {
     for (int round = 0; round < IC_MOST_ROUNDS; round++) {
         const ic_outcome outcome = follow_curvature(work, work->options->max_newton_steps);
-        if (outcome != IC_FAILED) return outcome;
+        if (outcome != IC_FAILED || (round > 0 && ic_has_free_kinks(work))) return outcome;
         if (!ic_set_out_from(work, work->centre, 0)) return IC_FAILED;
         if (!work->at_centre.admissible) {
             const ic_outcome restored = ic_convex_loop(work, 50, 1);
@@ -74,12 +74,13 @@ static ic_outcome solve_fast(ic_work *work) {
         const ic_outcome newton = follow_curvature(work, convex == IC_TRAPPED ? 80 : work->options->max_newton_steps);
         if (newton == IC_STOPPED) return newton;
         if (newton == IC_SOLVED && ic_centre_is_best(work)) {
-            if (work->plan->is_convex || is_loose || work->input->multipliers || work->had_second_descent++)
-                return newton;
+            const int is_global = work->plan->is_convex || ic_is_at_least_cost(work);
+            if (is_global || is_loose || work->input->multipliers || work->had_second_descent++) return newton;
             return seek_second_descent(work);
         }
 
         if (!work->at_best.admissible && convex == IC_TRAPPED) return convex;
+        if (work->at_best.admissible && (ic_has_free_kinks(work) || ic_is_at_least_cost(work))) return IC_FAILED;
         const int has_gained = !before.admissible || work->at_best.cost < before.cost - ic_accuracy(work, before.cost);
         if (!ic_set_out_from(work, work->best, 0)) return IC_FAILED;
         /* Where Newton steps cannot confirm the optimum, as at a kink, the convex loop's test decides. */
@@ -94,5 +95,6 @@ static ic_outcome solve_fast(ic_work *work) {
 IC_LINKAGE ic_outcome ic_descend(ic_work *work) {
     const ic_loop loop = (ic_loop)work->options->loop;
     if (loop != IC_LOOP_TRUST && ic_has_nonlinear_equalities(work->plan)) return solve_with_equalities(work);
-    return loop == IC_LOOP_FAST ? solve_fast(work) : ic_convex_loop(work, work->options->max_newton_steps, 0);
+    if (loop == IC_LOOP_FAST) return solve_fast(work);
+    return ic_convex_loop(work, ic_has_free_kinks(work) ? 4 * IC_PATIENCE : work->options->max_newton_steps, 0);
 }

@@ -25,6 +25,7 @@ typedef IC_INDEX ic_index;
     X(variables) X(unknowns) X(parameters) X(constraints) X(literals) X(values) X(forms)         \
     X(linear_end)     /* rows before this are bounds and linear inequalities */                  \
     X(trust_end)      /* then the faces of the trust region */                                   \
+    X(branch_end)     /* then one for each kink that can be held on one side */                  \
     X(definition_end) /* then inequalities that bound auxiliaries */                             \
     X(inequality_end) /* then the user's nonlinear inequalities */                               \
     X(nonlinear_end)  /* then nonlinear equalities */                                            \
@@ -40,6 +41,7 @@ typedef IC_INDEX ic_index;
     X(source_value)  /* [sources + 1] slots; the last is the user's cost */                      \
     X(lower) X(upper) /* [sources] slots */                                                      \
     X(guess)         /* [variables] slots of the start to use when the caller gives none */      \
+    X(least_cost)    /* [1] slot of a proven lower bound on the cost */                          \
     X(settled_source) /* [settled] sources that no step can change */                            \
     X(definition)    /* [auxiliaries] slot of the tightest value */                              \
     X(is_epigraph)   /* [auxiliaries] whether it may exceed that value */                        \
@@ -53,6 +55,7 @@ typedef IC_INDEX ic_index;
     /* Rows: the slot of the value, and the Jacobian in the forms with its linear part. */       \
     X(row_value) X(row_start) X(row_form) X(row_coefficient)                                     \
     X(row_source) X(row_side) /* whose bound it is: 1 upper, -1 lower, 0 neither */              \
+    X(branch_side) X(branch_margin) /* slots of each kink's switch, and of its signed distance */ \
     X(row_position)  /* [rows] its place in the Newton matrix, or -1 if it is only condensed */  \
     X(pair_start) X(pair_entry) /* entries of W for the outer product of a condensed row */      \
     /* Groups, one after another. group.h gives the layout. */                                   \

@@ -39,6 +39,12 @@ IC_LINKAGE double ic_accuracy(const ic_work *work, double cost) {
     return ic_max(accuracy, work->options->absolute_tolerance);
 }
 
+/* Whether the bounds alone prove that no point is cheaper. */
+IC_LINKAGE int ic_is_at_least_cost(const ic_work *work) {
+    const double cost = work->at_best.cost;
+    return work->at_best.admissible && cost - work->values[*work->plan->least_cost] <= ic_accuracy(work, cost);
+}
+
 static double excess_of(ic_verdict verdict) { return verdict.admissible ? 0 : verdict.violation; }
 
 /* Tells the caller of the trial point. */
@@ -87,7 +93,9 @@ IC_LINKAGE int ic_offer(ic_work *work, double predicted_cost, ic_urgency urgency
     int counts = lowers_merit(work) || (is_best && trial.admissible);
     if (work->options->loop == IC_LOOP_TRUST) counts = 1;
     else if (!ic_has_nonlinear_equalities(p)) counts = best.admissible ? is_best : counts || urgency == IC_INSIST;
-    if (counts && (urgency != IC_DEFER || (trial.admissible && !best.admissible))) {
+    /* Only a point that would end the history can wait for the report. */
+    const int is_due = is_best && trial.admissible && (!best.admissible || ic_has_nonlinear_equalities(p));
+    if (counts && (urgency != IC_DEFER || is_due)) {
         work->output->iterations++;
         ic_record(work, predicted_cost);
     }

@@ -7,6 +7,7 @@
 #endif
 
 #include "barrier.c"
+#include "branches.c"
 #include "clip.c"
 #include "cones.c"
 #include "convex_loop.c"

@@ -29,16 +29,26 @@ static ic_status search(ic_work *work) {
 
     for (int returns = 0;;) {
         const ic_outcome outcome = ic_descend(work);
-        if (outcome == IC_SOLVED && ic_centre_is_best(work)) return IC_CONVERGED;
         if (work->stopped) return work->status;
+        if (outcome == IC_SOLVED && ic_centre_is_best(work)) {
+            if (ic_cross_kinks(work)) continue;
+            return IC_CONVERGED;
+        }
+        if (ic_is_at_least_cost(work)) return IC_CONVERGED; /* as where the slope is infinite, on a domain's edge */
+        if (ic_has_free_kinks(work)) {
+            ic_copy(work->bookmark, work->at_best.admissible ? work->best : work->centre, p->variables);
+            if (ic_hold_kinks(work, work->bookmark)) continue;
+        }
         if (work->at_best.admissible) {
             /* The descent ended above a point that it passed, or broke down. */
+            if (returns == 1 && work->holds_kinks) ic_release_kinks(work);
             if (returns++ == 2 || !ic_set_out_from(work, work->best, 0)) return IC_STALLED;
             work->barrier *= returns == 1 ? 1e-3 : 1e-6;
             continue;
         }
         if (work->output->restarts == IC_MOST_RESTARTS) return outcome == IC_TRAPPED ? IC_INFEASIBLE : IC_STALLED;
         work->output->restarts++;
+        if (work->holds_kinks) ic_release_kinks(work);
         ic_perturb(work, work->origin, 0.5 * work->output->restarts);
         ic_enter(work, push);
         if (!ic_set_out(work, 0) && !ic_set_out_from(work, work->origin, 0)) return IC_INVALID_NUMBER;
@@ -59,12 +69,9 @@ IC_LINKAGE ic_status ic_solve(const ic_plan *plan, const ic_options *options, co
     output->iterations = output->newton_steps = output->convex_problems = output->restarts = 0;
     output->culprit = -1;
 
-    /* Everything that depends on the parameters alone. */
     if (plan->parameters) ic_copy(work.values + plan->unknowns, input->parameters, plan->parameters);
     ic_copy(work.values + plan->unknowns + plan->parameters, plan->literal, plan->literals);
-    ic_run_stage(plan, 0, work.values);
-    for (int k = 0; k < plan->reduced_start[plan->forms]; k++)
-        work.reduced[k] = work.values[plan->reduced_coefficient[k]];
+    ic_apply_parameters(&work);
 
     for (int j = 0; j < plan->variables; j++)
         work.best[j] = input->start ? input->start[j] : work.values[plan->guess[j]];

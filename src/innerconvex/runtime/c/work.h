@@ -37,6 +37,8 @@ typedef struct {
     double merit_weight; /* of the violation, in deciding which points count as iterates */
     uint32_t random;
     int had_second_descent;
+    int holds_kinks;
+    double cost_before_crossing;
     int is_on_its_own; /* the convex loop must finish without the curvature loop */
 
     /* Typical sizes. `metric` is Z' S^-2 Z for the unknowns' sizes S, stored like the Newton matrix. */
@@ -90,6 +92,10 @@ typedef enum {
 } ic_outcome;
 
 static inline int ic_has_nonlinear_equalities(const ic_plan *p) { return p->nonlinear_end > p->inequality_end; }
+
+static inline int ic_has_free_kinks(const ic_work *work) {
+    return !work->holds_kinks && work->plan->branch_end > work->plan->trust_end;
+}
 
 /* The unit in which a row's violation is priced. A penalty that the user gave is in the user's units. */
 static inline double ic_row_unit(const ic_work *work, int row) {
@@ -150,6 +156,7 @@ IC_LINKAGE int ic_must_stop(ic_work *work);
 IC_LINKAGE void ic_record(ic_work *work, double predicted_cost);
 IC_LINKAGE int ic_offer(ic_work *work, double predicted_cost, ic_urgency urgency);
 IC_LINKAGE double ic_accuracy(const ic_work *work, double cost);
+IC_LINKAGE int ic_is_at_least_cost(const ic_work *work);
 
 /* scaling.c */
 IC_LINKAGE void ic_scale_unknowns(ic_work *work);
@@ -248,6 +255,12 @@ IC_LINKAGE int ic_set_out_from(ic_work *work, const double *point, double push);
 /* descent.c */
 IC_LINKAGE int ic_centre_is_best(const ic_work *work);
 IC_LINKAGE ic_outcome ic_descend(ic_work *work);
+
+/* branches.c */
+IC_LINKAGE void ic_apply_parameters(ic_work *work);
+IC_LINKAGE int ic_hold_kinks(ic_work *work, const double *point);
+IC_LINKAGE int ic_cross_kinks(ic_work *work);
+IC_LINKAGE void ic_release_kinks(ic_work *work);
 
 /* report.c */
 IC_LINKAGE void ic_report(ic_work *work);
