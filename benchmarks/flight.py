@@ -18,7 +18,7 @@ from benchmarks.support.peers import Array
 from innerconvex.gallery import flight
 
 INTERIOR_PEERS = ("fatrop-fast", "fatrop", "ipopt")
-SLOW = ("innerconvex, taylor", "slsqp")
+SLOW = ("innerconvex, taylor", "slsqp", "feasiblesqpmethod")
 SAMPLE = 100  # cases for the slow solvers, and for cost against time
 FEASIBLE = 1e-6
 MOST_TRACED_ITERATIONS = 30

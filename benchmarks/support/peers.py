@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import tempfile
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -225,7 +226,16 @@ def build(name: str, nodes: int = 25, stop_after: int | None = None) -> Callable
     p = ca.MX.sym("case", 12)
     x = solver(p=p, **dict(zip(("x0", "lbx", "ubx", "lbg", "ubg"), start(p), strict=True)))["x"]
     whole = _Buffered(ca.Function("solve", [p], [ca.densify(accelerations(x, p))]))
-    return lambda case: whole(case).reshape(nodes, 3)
+    call = _silenced(whole) if name == "feasiblesqpmethod" else whole  # no option stops its printing
+    return lambda case: call(case).reshape(nodes, 3)
+
+
+def _silenced(function: Callable[[ArrayLike], Array]) -> Callable[[ArrayLike], Array]:
+    def call(argument: ArrayLike) -> Array:
+        with contextlib.redirect_stdout(io.StringIO()):
+            return function(argument)
+
+    return call
 
 
 class _Buffered:

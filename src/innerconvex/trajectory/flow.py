@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import casadi as ca
@@ -60,7 +61,7 @@ def evaluate(function: ca.Function, *arguments: Any) -> Any:
     # Buffers spare the conversions to and from DM, which would cost more than the arithmetic.
     result = np.zeros((count, function.size1_out(0)))
     if result.size:
-        buffer, run = function.map(count).buffer()
+        buffer, run = _mapped(function, count).buffer()
         columns = [np.asarray(argument, float) for argument in arguments]
         flat = [np.broadcast_to(a.T, (count, len(a))).flatten() for a in columns]
         for index, values in enumerate(flat):
@@ -69,6 +70,12 @@ def evaluate(function: ca.Function, *arguments: Any) -> Any:
         buffer.set_res(0, result.reshape(-1).data)
         run()
     return result.T
+
+
+@lru_cache(maxsize=16)
+def _mapped(function: ca.Function, count: int) -> ca.Function:
+    """Mapping over a dense grid takes longer than evaluating on it."""
+    return function.map(count)
 
 
 def _series(point: ca.SX, motion: ca.SX) -> dict[int, list[ca.SX]]:
