@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -220,22 +220,22 @@ def build(name: str, nodes: int = 25, stop_after: int | None = None) -> Callable
         options.update(_JIT)
     else:
         options[tuning.plugin]["max_iter"] = stop_after
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), _silence():
         solver = ca.nlpsol("solver", tuning.plugin, program, options)
 
     p = ca.MX.sym("case", 12)
     x = solver(p=p, **dict(zip(("x0", "lbx", "ubx", "lbg", "ubg"), start(p), strict=True)))["x"]
     whole = _Buffered(ca.Function("solve", [p], [ca.densify(accelerations(x, p))]))
-    call = _silenced(whole) if name == "feasiblesqpmethod" else whole  # no option stops its printing
-    return lambda case: call(case).reshape(nodes, 3)
+    if name != "feasiblesqpmethod":
+        return lambda case: whole(case).reshape(nodes, 3)
+    return _silence()(lambda case: whole(case).reshape(nodes, 3))
 
 
-def _silenced(function: Callable[[ArrayLike], Array]) -> Callable[[ArrayLike], Array]:
-    def call(argument: ArrayLike) -> Array:
-        with contextlib.redirect_stdout(io.StringIO()):
-            return function(argument)
-
-    return call
+@contextlib.contextmanager
+def _silence() -> Iterator[None]:
+    """No option stops feasiblesqpmethod from printing."""
+    with contextlib.redirect_stdout(io.StringIO()):
+        yield
 
 
 class _Buffered:

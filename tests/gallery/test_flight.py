@@ -44,3 +44,10 @@ def test_random_cases_and_the_surface():
     is_cut = np.linalg.norm(surface, axis=-1) > flight.START_RADIUS - 1e-9
     np.testing.assert_allclose(flight.keep_out(surface[~is_cut]), 0, atol=1e-9)
     assert (flight.keep_out(surface[is_cut]) < 0).all()
+
+
+@pytest.mark.parametrize("number", [71, 258, 585, 599, 1416, 1432, 1499])
+def test_a_guess_through_the_flat_centre_of_the_zone_gets_out(number):
+    result = ic.Solver(flight.problem(), tolerance=1e-2).solve(parameters=flight.random_cases(1500, seed=7)[number])
+    assert result.status == "converged"
+    assert flight.keep_out(flight.path(result.x)[0]).min() >= -1e-8

@@ -47,9 +47,9 @@ static ic_status search(ic_work *work) {
             continue;
         }
         if (work->output->restarts == IC_MOST_RESTARTS) return outcome == IC_TRAPPED ? IC_INFEASIBLE : IC_STALLED;
-        work->output->restarts++;
         if (work->holds_kinks) ic_release_kinks(work);
-        ic_perturb(work, work->origin, 0.5 * work->output->restarts);
+        /* A trap may be a wide plateau, so each restart goes twice as far as the last. */
+        ic_perturb(work, work->origin, 0.5 * (1 << work->output->restarts++));
         ic_enter(work, push);
         if (!ic_set_out(work, 0) && !ic_set_out_from(work, work->origin, 0)) return IC_INVALID_NUMBER;
         if (work->at_centre.admissible) ic_offer(work, NAN, IC_OFFER);
