@@ -59,7 +59,8 @@ def compare(path: Path) -> Outcome:
         return bool(excess.max() <= 1e-6 and f[0] <= best + 1e-4 * max(1, abs(best)))
 
     ours = partial(ic.Solver(ic.Problem.from_nlp(nlp, **bounds)).solve, start, time_limit=20)
-    quiet = {"print_time": False, "show_eval_warnings": False, "ipopt": {"print_level": 0, "sb": "yes"}}
+    settings = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0}  # relaxed bounds would count as violated
+    quiet = {"print_time": False, "show_eval_warnings": False, "ipopt": settings}
     arguments = {name: ca.DM(value) for name, value in (bounds | {"x0": start}).items()}
     theirs = partial(ca.nlpsol("ipopt", "ipopt", nlp, quiet).call, arguments)
     solved = is_solved(ours().x), is_solved(theirs()["x"].full().ravel())

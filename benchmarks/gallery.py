@@ -68,7 +68,7 @@ def best_ipopt(example: Example, problem: ic.Problem) -> tuple[float, float] | N
     runs = []
     for rounding, strategy in product(ROUNDINGS, STRATEGIES):
         solver, arguments = ipopt(example, rounding, strategy)
-        cost, violation = judged(problem, solver(**arguments)["x"])
+        cost, violation = judged(problem, solver(**arguments)["x"].full())
         if solver.stats()["success"] and violation <= 10 * TOLERANCE:
             runs.append((cost, best_time(partial(solver, **arguments))))
     if not runs:

@@ -29,9 +29,10 @@ def nearest_outside_zone() -> ic.Problem:
 
 
 def main() -> None:
+    points = np.random.default_rng(0).uniform(-2, 2, (80, 3))
     studies = {
         "flight": (flight.problem(), flight.random_cases(40, seed=7), 1e-2),
-        "nearest point": (nearest_outside_zone(), np.random.default_rng(0).uniform(-2, 2, (40, 3)), 1e-6),
+        "nearest point": (nearest_outside_zone(), points[flight.keep_out(points) < 0][:40], 1e-6),
     }
     rows = []
     for label, (problem, cases, tolerance) in studies.items():
