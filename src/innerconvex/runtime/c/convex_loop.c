@@ -107,7 +107,8 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_work *work, int patience, int restoring)
             return IC_SOLVED;
         if (!work->at_centre.admissible) {
             if (!can_escape(work, &past, made, before)) return IC_TRAPPED;
-        } else if (was_admissible || (work->multiplier[work->plan->rows] == 1 && made.decrease > 0) || loop == IC_LOOP_TRUST) {
+        } else if (was_admissible || (work->multiplier[work->plan->rows] == 1 && made.decrease > 0) ||
+                   loop == IC_LOOP_TRUST) {
             if (has_converged(work, made, past.decrease)) return IC_SOLVED;
             if (!made.moved) return IC_FAILED;
             /* Clipped curvature converges only linearly, so the last digits are left to true curvature. */
