@@ -16,6 +16,7 @@ INEQUALITIES = {
     "abs times a variable": (Model(z, y * ca.fabs(x) + (y - 1) ** 2 + 0.3 * x), [1, 2], 0),
     "abs under a sine": (Model(z, y**2 + x / 5 - ca.sin(1 - ca.fabs(x))), [0.5, 1], -math.sin(1)),
     "curved branches": (Model(z, ca.if_else(x < 1, (x - 2) ** 2, ca.exp(x - 1)) + (y - x) ** 2), [4, -1], 1),
+    "two curves": (Model(z, ca.if_else(x > 0, ca.exp(x) - 1, -ca.sin(x)) + (y - 1) ** 2 + 1), [0.7, 5], 1),
     "three pieces": (Model(z, ca.if_else(x < 0, -x, ca.if_else(x < 1, x / 2, 2 * x - 1.5)) + y**2), [4, -1], 0),
     "rectifier in a residual": (Model(z, (ca.fmax(x, 0) - y) ** 2 + OFF_THE_TIP), [2, 1], 0.54),
     "one surface, written twice": (Model(z, y * (ca.fabs(x) + ca.fmax(-2 * x, 0)) + (y - 1) ** 2 - x / 3), [1, 2], 0),

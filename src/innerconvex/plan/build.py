@@ -13,7 +13,7 @@ from innerconvex.plan.equalities import eliminate
 from innerconvex.plan.forms import Forms
 from innerconvex.plan.linear_maps import store_map
 from innerconvex.plan.newton import store_newton_system
-from innerconvex.plan.patterns import Integers, rows_of
+from innerconvex.plan.patterns import Integers, lines_of
 from innerconvex.plan.program import finish
 from innerconvex.plan.tables import Plan, Tables, concatenated, joined, starts
 from innerconvex.plan.tapes import Tapes
@@ -163,7 +163,7 @@ def _store_unknowns(problem: SmoothProblem, basis: sp.csr_array, position: Integ
     )
     tables.reals(basis_coefficient=basis.data)
     nodes = np.array([graph.literal(value) for value in basis.data.tolist()], dtype=np.int64)
-    store_map("to_unknowns", basis.shape[0], rows_of(basis), position[basis.indices], nodes, tables)
+    store_map("to_unknowns", basis.shape[0], lines_of(basis), position[basis.indices], nodes, tables)
     tables.nodes(
         source_value=[*graph.unknowns[:variables], *problem.constraints, problem.cost],
         lower=problem.lower,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from innerconvex.plan.forms import Forms
 from innerconvex.plan.linear_maps import store_map
 from innerconvex.plan.ordering import elimination_positions, store_factor
-from innerconvex.plan.patterns import Integers, entries, expand, rows_of
+from innerconvex.plan.patterns import Integers, entries, expand, lines_of
 from innerconvex.plan.product import store_product
 from innerconvex.plan.tables import Tables, concatenated, joined, starts
 from innerconvex.structure.rows import Role, Row
@@ -61,7 +61,7 @@ def store_newton_system(
     tables.indices(matrix_start=upper.indptr, matrix_row=upper.indices, row_position=row_position)
 
     moved = position[basis.indices]
-    owner, partner = expand(basis, rows_of(basis))
+    owner, partner = expand(basis, lines_of(basis))
     tables.indices(metric_entry=entries(upper, moved[owner], moved[partner])[partner <= owner])
     reduced = _store_reduced_forms(forms, position, tables)
     _store_links(jacobian, reduced, row_position, upper, tables)
@@ -102,8 +102,8 @@ def _store_reduced_forms(forms: Forms, position: Integers, tables: Tables) -> sp
     lines = [sorted((place[column], node) for column, node in form.items()) for form in forms.reduced]
     reduced = _pattern([[column for column, _ in form] for form in lines], len(position))
     nodes = np.array([node for form in lines for _, node in form], dtype=np.int64)
-    store_map("to_forms", len(lines), rows_of(reduced), reduced.indices, nodes, tables)
-    store_map("from_forms", len(position), reduced.indices, rows_of(reduced), nodes, tables)
+    store_map("to_forms", len(lines), lines_of(reduced), reduced.indices, nodes, tables)
+    store_map("from_forms", len(position), reduced.indices, lines_of(reduced), nodes, tables)
     tables.nodes(reduced_coefficient=nodes)
     tables.indices(reduced_start=reduced.indptr, reduced_column=reduced.indices)
     return reduced

@@ -12,7 +12,7 @@ Integers = NDArray[np.int64]
 def entries(upper: sp.csc_array, first: Integers, second: Integers) -> Integers:
     """Return where the entries (first, second) of a symmetric matrix lie in its upper triangle."""
     size = upper.shape[0]
-    keys = np.repeat(np.arange(size), np.diff(upper.indptr)) * size + upper.indices
+    keys = lines_of(upper) * size + upper.indices
     return np.searchsorted(keys, np.maximum(first, second).astype(np.int64) * size + np.minimum(first, second))
 
 
@@ -23,6 +23,6 @@ def expand(matrix: sp.csr_array, rows: Integers) -> tuple[Integers, Integers]:
     return owner, np.arange(len(owner)) + (matrix.indptr[rows] - np.cumsum(lengths) + lengths)[owner]
 
 
-def rows_of(matrix: sp.csr_array) -> Integers:
-    """Return the row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+def lines_of(matrix: sp.csr_array | sp.csc_array) -> Integers:
+    """Return the row of each stored entry, or its column if the matrix is stored by columns."""
+    return np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr))
