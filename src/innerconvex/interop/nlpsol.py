@@ -34,7 +34,7 @@ _RETURN_STATUS = {
 def nlpsol(name: str, nlp: Any, options: Any = None, plugin_options: Any = None) -> NlpSolver:
     """Return a solver to call like CasADi's: `nlpsol(name, nlp, options)`.
 
-    CasADi's own form, `nlpsol(name, "ipopt", nlp, options)`, works too, and the plugin is not used.
+    CasADi's own form, `nlpsol(name, "ipopt", nlp, options)`, works too, and the plugin is not run.
 
     Args:
         name: Names the solver in messages.
@@ -44,11 +44,12 @@ def nlpsol(name: str, nlp: Any, options: Any = None, plugin_options: Any = None)
     """
     if not isinstance(name, str):
         raise TypeError(f"the first argument must be a name, not {type(name).__name__}: nlpsol(name, nlp, options)")
+    plugin = None
     if isinstance(nlp, str):
-        nlp, options = options, plugin_options
+        plugin, nlp, options = nlp, options, plugin_options
     elif plugin_options is not None:
         raise TypeError("too many arguments: write nlpsol(name, nlp, options)")
-    return NlpSolver(name, nlp, settings_of(options))
+    return NlpSolver(name, nlp, settings_of(options, plugin))
 
 
 class NlpSolver:
@@ -63,7 +64,9 @@ class NlpSolver:
         self._name, self._settings = name, settings
         self._sizes = x.numel(), p.numel(), g.numel()
         self._lam_p = ca.Function("lam_p", [x, p, lam_g], [-ca.gradient(f + ca.dot(lam_g, g), p)])
-        model = ca.Function("model", [x, p], [f, g])
+        # For a maximum, IPOPT still reports f as written, and the multipliers that make f + lam' g stationary.
+        self._sign = -1.0 if settings.maximizes else 1.0
+        model = ca.Function("model", [x, p], [self._sign * f, g])
         self._solver_for = lru_cache(_KEPT_PATTERNS)(partial(solver_for, model, settings.solver))
         self._last: Result | None = None
 
@@ -76,23 +79,26 @@ class NlpSolver:
         """
         given = self._inputs(arguments)
         lower, upper = np.r_[given["lbx"], given["lbg"]], np.r_[given["ubx"], given["ubg"]]
-        pattern, bounds = pattern_of(lower, upper, self._sizes[0])
-        multipliers = given["lam_x0"], given["lam_g0"]
+        rules, variables = self._settings.bounds, self._sizes[0]
+        pattern, bounds = pattern_of(*rules.applied(lower, upper, variables), variables)
+        multipliers = self._sign * given["lam_x0"], self._sign * given["lam_g0"]
         self._last = result = self._solver_for(pattern).solve(
             given["x0"],
             np.r_[given["p"], bounds],
             multipliers=multipliers if any(map(np.any, multipliers)) else None,
             **self._settings.solve,
         )
+        rules.require_huge_bounds_idle(result, lower, upper)
         if self._settings.error_on_fail and result.status is not Status.CONVERGED:
             raise RuntimeError(f"{self._name} failed: {result.message}")
+        lam_g = self._sign * result.constraint_multipliers
         outputs = {
             "x": result.x,
-            "f": result.cost,
+            "f": self._sign * result.cost,
             "g": result.constraints,
-            "lam_x": result.bound_multipliers,
-            "lam_g": result.constraint_multipliers,
-            "lam_p": self._lam_p(result.x, given["p"], result.constraint_multipliers).full(),
+            "lam_x": self._sign * result.bound_multipliers,
+            "lam_g": lam_g,
+            "lam_p": self._lam_p(result.x, given["p"], lam_g).full(),
         }
         return {name: ca.DM(value) if np.size(value) else ca.DM() for name, value in outputs.items()}
 
@@ -112,7 +118,7 @@ class NlpSolver:
             "unified_return_status": unified,
             "iter_count": result.iterations,
             "iterations": {
-                "obj": [iterate.cost for iterate in result.history],
+                "obj": [self._sign * iterate.cost for iterate in result.history],
                 "inf_pr": [iterate.violation for iterate in result.history],
             },
             "t_wall_total": result.timings.total,

@@ -6,9 +6,13 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from innerconvex.errors import ModelError
+from innerconvex.interop import problem_options
+from innerconvex.interop.bound_rules import BoundRules
+from innerconvex.interop.ipopt_file import options_in
 from innerconvex.solver import Solver
 
 SOLVER_OPTIONS = tuple(inspect.signature(Solver).parameters)[1:]
@@ -29,6 +33,8 @@ equality structure_detection debug""".split()
 # These tune sqpmethod, which takes its options without a prefix.
 _FOREIGN = """qpsol qpsol_options hessian_approximation convexify_strategy convexify_margin tol_pr tol_du min_step_size
 max_iter_ls lbfgs_memory beta c1 merit_memory""".split()
+_DERIVATIVES = ("grad_f", "jac_g", "jac_fg", "hess_lag")
+_DEFAULT_FILES = {"ipopt": "ipopt.opt", "bonmin": "bonmin.opt"}  # which these read from the working directory
 _IPOPT_TABLE_LEVEL = 5
 
 
@@ -36,22 +42,53 @@ class Settings(NamedTuple):
     solver: dict[str, Any]
     solve: dict[str, Any]
     error_on_fail: bool
+    maximizes: bool
+    bounds: BoundRules
 
 
-def settings_of(options: Mapping[str, Any] | None) -> Settings:
-    """Sort the options by where they apply. An option of this library wins over its IPOPT namesake."""
+def settings_of(
+    options: Mapping[str, Any] | None, plugin: str | None = None, inherited: Mapping[str, Any] | None = None
+) -> Settings:
+    """Sort the options by where they apply. An option of this library wins over its IPOPT namesake.
+
+    Args:
+        options: The caller's, in any spelling.
+        plugin: The plugin that the program names, if any.
+        inherited: That plugin's options from elsewhere. Only those that change the problem count.
+    """
     if not isinstance(options, Mapping | None):
         raise TypeError(f"options must be a dict, not {type(options).__name__}")
-    own: dict[str, Any] = {}
+    given = dict(_flattened(options or {}))
+    own = {key: given.pop(key) for key in _OWN if key in given}
+    named = dict(inherited or {})
+    file_key = next((key for key in given if _name_of(key) == "option_file_name"), None)
+    file = given[file_key] if file_key else named.get("option_file_name", _DEFAULT_FILES.get(plugin or ""))
+    filed = options_in(Path(file)) if file and Path(file).is_file() else {}
+    if file_key and filed:
+        del given[file_key]
+        given = {f"{file_key.partition('.')[0]}.{name}": value for name, value in filed.items()} | given
+    mapped, unused = _translated(given)
+    named = filed | named | {_name_of(key): value for key, value in given.items()}  # as in CasADi, a file yields
+    problem = problem_options.ProblemOptions({_plain(name): value for name, value in named.items()})
+    chosen = problem.strict_feasibility() | mapped | own
+    error_on_fail = bool(chosen.pop("error_on_fail", False))
+    solve: dict[str, Any] = {name: chosen.pop(name) for name in ("time_limit", "callback") if name in chosen}
+    settings = Settings(chosen, solve, error_on_fail, problem.maximizes(), problem.bound_rules())
+    if unused:
+        warnings.warn(f"these options have no meaning in innerconvex: {', '.join(unused)}", stacklevel=3)
+    return settings
+
+
+def _translated(options: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Return the options that have a namesake here, and the keys of the hints that have none."""
     mapped: dict[str, Any] = {}
     unused = []
-    for key, value in _flattened(options or {}):
-        plugin, _, name = key.rpartition(".")
-        if key in _OWN:
-            own[key] = value
-        elif plugin and plugin.partition(".")[0] not in _PLUGINS:
+    for key, value in options.items():
+        name = _name_of(key)
+        has_plugin = name != key
+        if has_plugin and key.partition(".")[0] not in _PLUGINS:
             raise ValueError(_unknown(key))
-        elif name in _RENAMED:
+        if name in _RENAMED:
             is_whole = name == "max_iter" and isinstance(value, float) and value.is_integer()
             value = int(value) if is_whole else value
             mapped[_RENAMED[name]] = min(value, mapped.get(_RENAMED[name], value))
@@ -59,19 +96,17 @@ def settings_of(options: Mapping[str, Any] | None) -> Settings:
             mapped["verbose"] = value >= _IPOPT_TABLE_LEVEL
         elif name == "print_iteration":
             mapped["verbose"] = bool(value)
-        elif key == "discrete":
+        elif name == "discrete":
             if integers := [f"x[{index}]" for index, is_integer in enumerate(value) if is_integer]:
                 raise integer_error(integers)
+        elif key in _DERIVATIVES:
+            raise ValueError(f"the option {key!r} is not supported: derivatives come from the model, so leave it out")
         elif name not in _HARMLESS:
-            if not plugin and name not in _FOREIGN:
+            if not has_plugin and name not in _FOREIGN:
                 raise ValueError(_unknown(key))
-            unused.append(key)
-    if unused:
-        warnings.warn(f"these options have no meaning in innerconvex: {', '.join(unused)}", stacklevel=3)
-    chosen = mapped | own
-    error_on_fail = bool(chosen.pop("error_on_fail", False))
-    solve: dict[str, Any] = {name: chosen.pop(name) for name in ("time_limit", "callback") if name in chosen}
-    return Settings(chosen, solve, error_on_fail)
+            if _plain(name) not in problem_options.NAMES:
+                unused.append(key)
+    return mapped, unused
 
 
 def integer_error(names: list[str]) -> ModelError:
@@ -84,7 +119,17 @@ def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         if key in _PLUGINS and isinstance(value, Mapping):
             yield from ((f"{key}.{name}", entry) for name, entry in value.items())
         else:
-            yield str(key), value
+            yield str(key).replace("__", "."), value  # CasADi takes either separator
+
+
+def _name_of(key: str) -> str:
+    """Drop the plugin's prefix. A second one stays: `ipopt.resto.tol` is for the restoration phase alone."""
+    return key.partition(".")[2] or key
+
+
+def _plain(name: str) -> str:
+    """SNOPT's names have spaces, WORHP's have capitals, and Bonmin's may repeat its prefix."""
+    return name.lower().replace(" ", "_").removeprefix("bonmin.")
 
 
 def _unknown(key: str) -> str:
