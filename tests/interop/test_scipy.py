@@ -92,3 +92,47 @@ def test_an_infeasible_model_names_its_constraint():
     result = nearest(bounds=Bounds(0, 1), constraints=LinearConstraint([1, 1], lb=5))
     assert not result.success and not result.admissible
     assert "constraints[0]" in result.message
+
+
+@pytest.mark.parametrize("name", ["catol", "feasibility_tol"])
+def test_a_limit_on_violation_decides_success(name):
+    clash = [LinearConstraint([1, 0], 0, 0), LinearConstraint([1, 0], lb=1e-9)]
+    assert nearest(constraints=clash).success
+    assert not nearest(constraints=clash, options={name: 1e-12}).success
+    assert nearest(bounds=Bounds(0, 1), options={name: 0}).fun == pytest.approx(8)
+
+
+def test_a_target_ends_an_unbounded_descent():
+    result = minimize(lambda x: -np.log(x[0]), [1], method=ic.minimize, bounds=[(1, None)], options={"f_target": -2})
+    assert result.success and "f_target" in result.message
+    assert result.fun == pytest.approx(-np.log(result.x[0])) and result.fun <= -2
+
+
+@pytest.mark.parametrize(
+    "options", [{"integrality": [0, 1]}, {"maximize": True}, {"obj_scaling_factor": -1}, {"f_target": "low"}]
+)
+def test_options_that_are_refused(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        valley(options=options)
+
+
+def test_keep_feasible_holds_for_every_point_shown():
+    def highest_shown(keep_feasible):
+        disc = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, keep_feasible=keep_feasible)
+        points = []
+        far = NonlinearConstraint(lambda x: x[0] ** 3 + 9 * x[0], 100, 100)
+        points.append(nearest(constraints=[disc, far], callback=points.append).x)
+        return max(x @ x for x in points)
+
+    assert highest_shown(True) <= 1 < highest_shown(False)
+
+
+def test_the_gradient_ignores_a_branch_not_taken():
+    with np.errstate(invalid="ignore"):
+        result = minimize(
+            lambda x: np.where(x[0] > 0, x[0] ** 1.5, 0) + np.sum(x**2),
+            [-3, 1],
+            method=ic.minimize,
+            bounds=Bounds(-5, -1),
+        )
+    assert_allclose(result.jac, [-2, -2], atol=1e-6)

@@ -11,6 +11,7 @@ import scipy.special
 from numpy.testing import assert_allclose
 
 import innerconvex as ic
+from innerconvex.interop import symbols
 from innerconvex.interop.tracing import TracedFunction
 from innerconvex.interop.ufuncs import UFUNCS
 
@@ -58,6 +59,8 @@ TRACEABLE = {
     "plain arrays": lambda x: np.exp(np.array([x[0], x[1]])) @ A[:2] + np.linalg.norm(np.asarray(x)),
     "others": lambda x: np.r_[np.cross(x[:3], x[1:]), np.polyval([1, 2, 3], x), np.einsum("ij,j", A, x), 2**x],
     "scalars": lambda x: np.float64(2) * x[0] + abs(x[1]) / x.size + len(x) + np.sum([x[0], x[3]]) + x.astype(float),
+    "parts": lambda x: np.r_[x.real, np.imag(x), x[0].real, np.real(x[1]), x[2].imag, x.conj()],
+    "spreads": lambda x: np.r_[np.var(A * x, axis=0, ddof=1), (A * x).std(axis=1), np.var([x[0], 2])],
     "constants": lambda x: 3,
     "filled in": filled_in,
     "changes its argument": changes_its_argument,
@@ -67,6 +70,20 @@ TRACEABLE = {
 @pytest.mark.parametrize("name", TRACEABLE)
 def test_array_operations(name):
     assert_traced(TRACEABLE[name], np.random.default_rng(0).normal(size=(5, 4)))
+
+
+class AsksEachEntry(np.ndarray):
+    """From NumPy 2.5 on, an array of objects takes these from its entries. Earlier ones return the array, or zeros."""
+
+    real = property(np.frompyfunc(lambda entry: getattr(entry, "real", entry), 1, 1))
+    imag = property(np.frompyfunc(lambda entry: getattr(entry, "imag", 0), 1, 1))
+
+
+@pytest.mark.parametrize("name", ["reductions", "parts", "spreads"])
+def test_parts_taken_entry_by_entry(name, monkeypatch):
+    entries = symbols._entries
+    monkeypatch.setattr(symbols, "_entries", lambda value: entries(value).view(AsksEachEntry))
+    test_array_operations(name)
 
 
 @pytest.mark.parametrize("name", UFUNCS)

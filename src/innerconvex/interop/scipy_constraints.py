@@ -15,6 +15,7 @@ class Constraint(NamedTuple):
     function: Callable[[Any], Any]
     lower: Any
     upper: Any
+    keep_feasible: Any = False
 
 
 def bounds_of(bounds: Any, size: int) -> tuple[Array, Array]:
@@ -52,15 +53,24 @@ def constraints_of(constraints: Any) -> dict[str, Constraint]:
 
 def _constraint(entry: Any, label: str) -> Constraint:
     if isinstance(entry, LinearConstraint):
-        return Constraint(lambda x: entry.A @ x, entry.lb, entry.ub)
+        return Constraint(lambda x: entry.A @ x, entry.lb, entry.ub, entry.keep_feasible)
     if isinstance(entry, NonlinearConstraint):
-        return Constraint(entry.fun, entry.lb, entry.ub)
+        return Constraint(entry.fun, entry.lb, entry.ub, entry.keep_feasible)
     if not isinstance(entry, Mapping):
         raise TypeError(f"{label} must be a dict, LinearConstraint or NonlinearConstraint, not {type(entry).__name__}")
     kind = str(entry.get("type")).lower()
     if kind not in ("eq", "ineq") or not callable(entry.get("fun")):
         raise ValueError(f"{label} needs a 'type' of 'eq' or 'ineq', and a callable 'fun'")
     return Constraint(lambda x: entry["fun"](x, *entry.get("args", ())), 0.0, 0.0 if kind == "eq" else np.inf)
+
+
+def kept_limits(constraint: Constraint, lower: Array, upper: Array, label: str) -> tuple[Array, Array]:
+    """Return the limits that `keep_feasible` marks, and infinite ones elsewhere. As in SciPy, it skips equalities."""
+    marks = np.ravel(constraint.keep_feasible).astype(bool)
+    if len(marks) not in (1, len(lower)):
+        raise ValueError(f"{label} has {len(marks)} entries in keep_feasible for {len(lower)} values")
+    is_kept = marks & (lower < upper)
+    return np.where(is_kept, lower, -np.inf), np.where(is_kept, upper, np.inf)
 
 
 def slsqp_multipliers(multipliers: Sequence[Array], limits: Sequence[tuple[Array, Array]]) -> Array:

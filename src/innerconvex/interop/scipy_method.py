@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 import inspect
-import warnings
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 import numpy as np
 
-from innerconvex.interop.nlpsol_options import SOLVER_OPTIONS
+from innerconvex.interop.scipy_options import method_settings
 from innerconvex.interop.tracing import TracedFunction, probes_around
-from innerconvex.model.names import numbers
+from innerconvex.model.names import Array, numbers
 from innerconvex.problem import Problem
-from innerconvex.result import Iterate
+from innerconvex.result import Iterate, Result
 from innerconvex.solver import Solver
 from innerconvex.status import Status
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
-
-# A later entry wins, as a method's own option wins over `tol` in SciPy.
-_RENAMED = {"tol": "tolerance", "ftol": "tolerance", "maxiter": "max_iterations", "disp": "verbose"}
 
 
 def minimize(
@@ -40,7 +37,7 @@ def minimize(
 ) -> OptimizeResult:
     """Minimise a NumPy-style function: `scipy.optimize.minimize(fun, x0, method=ic.minimize, ...)`.
 
-    Each function is traced once, and the trace is compared with the function at the start, at points
+    Each function is traced, and the trace is compared with the function at the start, at points
     around it, and at the answer.
 
     Args:
@@ -53,7 +50,8 @@ def minimize(
         bounds: A `Bounds`, or a (min, max) pair for each variable with None for no bound.
         constraints: One or several of SciPy's dicts, `LinearConstraint` and `NonlinearConstraint`.
         callback: Called after each iteration, in any of SciPy's forms. Raising StopIteration stops the solve.
-        **options: `tol`, `ftol`, `maxiter`, `disp`, `time_limit`, and those of `Solver`.
+        **options: `tol`, `ftol`, `maxiter`, `disp`, `catol`, `feasibility_tol`, `f_target`, `time_limit`,
+            and those of `Solver`.
 
     Returns:
         SciPy's usual fields, SLSQP's `multipliers`, trust-constr's `v`, and `admissible`.
@@ -66,40 +64,61 @@ def minimize(
 
     from innerconvex.interop import scipy_constraints as forms
 
-    time_limit = options.pop("time_limit", None)
-    solver_options = _solver_options(options)
+    settings = method_settings(options)
     start = np.atleast_1d(numbers(x0, "x0"))
     if start.ndim != 1 or not start.size or not np.isfinite(start).all():
         raise ValueError(f"x0 must be a vector of finite numbers, not {x0!r:.60}")
     lower, upper = forms.bounds_of(bounds, len(start))
     probes = probes_around(start, lower, upper)
 
-    problem = Problem()
-    x = problem.variable("x", len(start), lower=lower, upper=upper)
+    x = ca.SX.sym("x", len(start))
     cost = TracedFunction("fun", _cost_function(fun, args if isinstance(args, tuple) else (args,), jac), x, probes)
-    problem.minimize(cost.expression)
-    functions, limits = [cost], {}
+    functions, limits, kept = [cost], {}, []
     for label, constraint in forms.constraints_of(constraints).items():
         functions.append(TracedFunction(label, constraint.function, x, probes))
         rows = functions[-1].expression
         limits[label] = forms.limits_of(constraint.lower, constraint.upper, rows.numel(), label)
-        problem.constrain(label, rows, lower=limits[label][0], upper=limits[label][1])
+        if np.any(constraint.keep_feasible):
+            kept.append((ca.Function("kept", [x], [rows]), *forms.kept_limits(constraint, *limits[label], label)))
 
-    observer = None if callback is None else _observer(callback, OptimizeResult)
-    result = Solver(problem, **solver_options).solve(start, time_limit=time_limit, callback=observer)
+    def keeps_feasible(point: Iterate | Result) -> bool:
+        return point.admissible or all(_is_within(rows(point.x).full().ravel(), *sides) for rows, *sides in kept)
+
+    def meets_target(point: Iterate | Result) -> bool:
+        return point.admissible and point.cost <= settings.target
+
+    report = None if callback is None else _observer(callback, OptimizeResult, keeps_feasible)
+
+    def observe(iterate: Iterate) -> bool:
+        return (report is not None and report(iterate)) or meets_target(iterate)
+
+    def solve(model: ca.Function, time_limit: float | None) -> Result:
+        problem = Problem()
+        objective, *blocks = model.call([problem.variable("x", len(start), lower=lower, upper=upper)])
+        problem.minimize(objective)
+        for (label, (low, high)), block in zip(limits.items(), blocks, strict=True):
+            problem.constrain(label, block, lower=low, upper=high)
+        observer = observe if report is not None or settings.target > -math.inf else None
+        return Solver(problem, **settings.solver).solve(start, time_limit=time_limit, callback=observer)
+
+    result = _solve_traces(functions, x, solve, settings.time_limit)
+    point, value, violation, message = result.x, result.cost, result.kkt.feasibility, result.message
+    if not keeps_feasible(result) and (last := next(filter(keeps_feasible, reversed(result.history)), None)):
+        point, value, violation = last.x, last.cost, last.violation
+        message += " x is the last iterate that met the constraints marked keep_feasible."
     if result.status is not Status.UNBOUNDED:  # far out, rounding alone can part the two
         for function in functions:
-            function.verify(result.x)
+            function.verify(point)
     multipliers = [np.atleast_1d(result.multiplier(label)) for label in limits]
     return OptimizeResult(
-        x=result.x,
-        fun=result.cost,
-        jac=ca.Function("gradient", [x], [ca.gradient(cost.expression, x)])(result.x).full().ravel(),
-        success=result.status is Status.CONVERGED,
+        x=point,
+        fun=value,
+        jac=_gradient(cost.expression, x, point),
+        success=result.status is Status.CONVERGED or meets_target(result),
         status=list(Status).index(result.status),
-        message=result.message,
+        message="The cost reached f_target." if meets_target(result) else message,
         admissible=result.admissible,
-        maxcv=result.kkt.feasibility,
+        maxcv=violation,
         nit=result.iterations,
         nfev=cost.calls,
         multipliers=forms.slsqp_multipliers(multipliers, list(limits.values())),
@@ -107,15 +126,37 @@ def minimize(
     )
 
 
-def _solver_options(options: dict[str, Any]) -> dict[str, Any]:
-    from scipy.optimize import OptimizeWarning
+def _solve_traces(
+    functions: list[TracedFunction],
+    x: ca.SX,
+    solve: Callable[[ca.Function, float | None], Result],
+    time_limit: float | None,
+) -> Result:
+    """Solve, and after a stall try the short forms, since the long ones hide a norm inside them from the analysis."""
+    model = ca.Function("model", [x], [function.expression for function in functions])
+    result = solve(model, time_limit)
+    if result.status is not Status.STALLED:
+        return result
+    short = ca.Function("model", [x], [function.in_short_forms(x) for function in functions])
+    if short.n_instructions() == model.n_instructions():
+        return result
+    second = solve(short, None if time_limit is None else max(time_limit - result.timings.total, 0))
+    exact, rough = (ca.vertcat(*form.call([second.x])).full() for form in (model, short))
+    return second if second.status is Status.CONVERGED and np.allclose(rough, exact, 1e-9, 1e-13) else result
 
-    if unknown := [name for name in options if name not in _RENAMED and name not in SOLVER_OPTIONS]:
-        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=4)
-    chosen = {own: options[name] for name, own in _RENAMED.items() if options.get(name) is not None}
-    if isinstance(count := chosen.get("max_iterations"), float) and count.is_integer():
-        chosen["max_iterations"] = int(count)
-    return chosen | {name: options[name] for name in SOLVER_OPTIONS if name in options}
+
+def _is_within(values: Array, lower: Array, upper: Array) -> bool:
+    return bool(np.all((lower <= values) & (values <= upper)))
+
+
+def _gradient(cost: ca.SX, x: ca.SX, point: Array) -> Array:
+    gradient = ca.Function("gradient", [x], [ca.gradient(cost, x)])(point).full().ravel()
+    # Reverse mode lets a NaN out of a branch not taken. Forward mode does not, but takes a sweep for each entry.
+    if len(undefined := np.flatnonzero(np.isnan(gradient))):
+        seed = ca.SX.sym("seed", x.numel())
+        slope = ca.Function("slope", [x, seed], [ca.jtimes(cost, x, seed)])
+        gradient[undefined] = [float(slope(point, np.eye(1, len(point), k))) for k in undefined.tolist()]
+    return gradient
 
 
 def _cost_function(fun: Any, args: tuple[Any, ...], jac: Any) -> Callable[[Any], Any]:
@@ -125,7 +166,9 @@ def _cost_function(fun: Any, args: tuple[Any, ...], jac: Any) -> Callable[[Any],
     return lambda x: fun(x, *args)[0] if jac is True else fun(x, *args)
 
 
-def _observer(callback: Callable[..., Any], record: Callable[..., Any]) -> Callable[[Iterate], bool]:
+def _observer(
+    callback: Callable[..., Any], record: Callable[..., Any], may_show: Callable[[Iterate], bool]
+) -> Callable[[Iterate], bool]:
     try:
         parameters = inspect.signature(callback).parameters
     except ValueError:  # some built-in functions have no signature
@@ -136,7 +179,7 @@ def _observer(callback: Callable[..., Any], record: Callable[..., Any]) -> Calla
     def observe(iterate: Iterate) -> bool:
         nonlocal count
         count += 1
-        if not count:  # SciPy does not report the start
+        if not count or not may_show(iterate):  # SciPy does not report the start
             return False
         state = record(x=iterate.x, fun=iterate.cost, nit=count, maxcv=iterate.violation, admissible=iterate.admissible)
         try:

@@ -6,7 +6,7 @@ CasADi's own types will not do: they are always matrices, and turn into NaN when
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
 from typing import Any, NoReturn
 
@@ -24,6 +24,8 @@ class UntraceableError(TypeError):
 
 # Kept so that a function which catches the error is still refused.
 REFUSALS: ContextVar[list[UntraceableError]] = ContextVar("refusals")
+# Forms that take the place of those in UFUNCS during one trace.
+REPLACEMENTS: ContextVar[Mapping[str, Callable[..., ca.SX]]] = ContextVar("replacements")
 
 _BRANCH = (
     "it branches on a value that depends on x. In place of `if`, `and`, `or`, `max` and `min`, write np.where, "
@@ -94,6 +96,15 @@ class Symbol(_Traced):
 
     def __init__(self, expression: ca.SX) -> None:
         self._expression = expression
+
+    # From 2.5 on, NumPy asks each entry of an array for these, so they cannot be left to an array.
+    @property
+    def real(self) -> Symbol:
+        return self
+
+    @property
+    def imag(self) -> float:
+        return 0.0
 
     def __repr__(self) -> str:
         return "<traced number>"
@@ -173,7 +184,8 @@ def _lifted(operation: Callable[..., ca.SX], inputs: int, **options: Any) -> np.
 
 def _elementwise(ufunc: np.ufunc) -> np.ufunc:
     # Giving an identity, even None, lets a reduction run over several axes at once.
-    return _lifted(UFUNCS[ufunc.__name__], ufunc.nin, identity=ufunc.identity)
+    form = REPLACEMENTS.get({}).get(ufunc.__name__, UFUNCS[ufunc.__name__])
+    return _lifted(form, ufunc.nin, identity=ufunc.identity)
 
 
 def _matrix(value: Any) -> Any:

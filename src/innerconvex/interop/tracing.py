@@ -10,7 +10,8 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.errors import ModelError
-from innerconvex.interop.symbols import REFUSALS, UntraceableError, column_of, symbols_of
+from innerconvex.interop.symbols import REFUSALS, REPLACEMENTS, UntraceableError, column_of, symbols_of
+from innerconvex.interop.tails import SHORT_FORMS
 from innerconvex.model.names import Array
 
 _LIBRARIES = ("numpy", "scipy", "casadi", "innerconvex")
@@ -47,6 +48,14 @@ class TracedFunction:
         value = self._evaluate(point)
         self._require_length(value)
         self._compare(point, value, np.isfinite(self._model(point).full().ravel()))
+
+    def in_short_forms(self, x: ca.SX) -> ca.SX:
+        """Return a second trace, with the forms that are plainly monotone but lose their tails."""
+        token = REPLACEMENTS.set(SHORT_FORMS)
+        try:
+            return self._trace(x)
+        finally:
+            REPLACEMENTS.reset(token)
 
     def _evaluate(self, point: Array) -> Array:
         self.calls += 1

@@ -8,6 +8,8 @@ from collections.abc import Callable
 
 import casadi as ca
 
+from innerconvex.interop import tails
+
 _SAME_NAME = """sqrt exp expm1 log log10 log1p sin cos tan sinh cosh tanh fabs fmax fmin fmod hypot sign copysign floor
 ceil erf""".split()
 
@@ -17,7 +19,7 @@ UFUNCS: dict[str, Callable[..., ca.SX]] = {
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
-    "divide": operator.truediv,
+    "divide": tails.quotient,
     "power": operator.pow,
     "float_power": operator.pow,
     "negative": operator.neg,
@@ -27,12 +29,12 @@ UFUNCS: dict[str, Callable[..., ca.SX]] = {
     "maximum": ca.fmax,
     "minimum": ca.fmin,
     "square": lambda a: a**2,
-    "reciprocal": lambda a: 1 / a,
+    "reciprocal": lambda a: tails.quotient(ca.SX(1), a),
     "exp2": lambda a: ca.exp(math.log(2) * a),
     "log2": lambda a: ca.log(a) / math.log(2),
-    "logaddexp": lambda a, b: ca.log(ca.exp(a) + ca.exp(b)),
-    "expit": lambda a: (1 + ca.tanh(a / 2)) / 2,
-    "erfc": lambda a: 1 - ca.erf(a),
+    **{name: getattr(tails, name) for name in "logaddexp expit log_expit erfc erfcx ndtr log_ndtr".split()},
+    "logaddexp2": lambda a, b: tails.logaddexp(math.log(2) * a, math.log(2) * b) / math.log(2),
+    "logit": lambda a: ca.log(a) - ca.log1p(-a),
     "deg2rad": lambda a: a * (math.pi / 180),
     "radians": lambda a: a * (math.pi / 180),
     "rad2deg": lambda a: a * (180 / math.pi),
