@@ -183,9 +183,15 @@ def test_options_of_solve_opti_win():
         ic.solve_opti(opti, {"max_iterations": 1})
 
 
-@pytest.mark.parametrize("plugin", ["bonmin", "ipopt"])
-def test_integers_declared_to_opti_solver(plugin):
-    opti, _ = box()
+@pytest.mark.parametrize(("kind", "plugin"), [("nlp", "bonmin"), ("nlp", "ipopt"), ("conic", "highs")])
+def test_integers_declared_to_opti_solver(kind, plugin):
+    opti = ca.Opti(kind)
+    x = opti.variable(2)
+    opti.minimize(ca.sum1(x))
+    opti.subject_to(x >= 0.5)
+    opti.solver(plugin, {"discrete": [False, False]})
+    assert_allclose(ic.solve_opti(opti).value(x), 0.5, atol=1e-6)
+    opti = opti.copy()
     opti.solver(plugin, {"discrete": [False, True]})
     with pytest.raises(ic.ModelError, match="integer"):
         ic.solve_opti(opti)
@@ -206,3 +212,21 @@ def test_hints_to_opti_solver_change_nothing_and_print_nothing(arguments, capfd)
     opti.solver(*arguments)
     assert_allclose(ic.solve_opti(opti).value(x), np.ones(2), atol=1e-6)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("kind", "plugin", "options"),
+    [
+        ("conic", "hpipm", {}),
+        ("nlp", "sqpmethod", {"qpsol": "hpipm"}),
+        ("nlp", "sqpmethod", {"qpsol": "hpipm", "equality": [True] * 3}),
+        ("nlp", "fatrop", {"structure_detection": "manual", "N": 2, "nx": [1] * 3, "nu": [1, 1, 0], "ng": [1, 0, 0]}),
+    ],
+)
+def test_a_plugin_that_expects_stages(kind, plugin, options):
+    opti = ca.Opti(kind)
+    x0, u0, x1, u1, x2 = (opti.variable() for _ in range(5))
+    opti.subject_to([x1 == x0 + u0, x0 == 1, x2 == x1 + u1])
+    opti.minimize(u0**2 + u1**2 + x2**2)
+    opti.solver(plugin, options)
+    assert ic.solve_opti(opti).value(opti.f) == pytest.approx(1 / 3)

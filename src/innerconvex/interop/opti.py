@@ -57,7 +57,7 @@ def solve_opti(opti: ca.Opti, options: Mapping[str, Any] | None = None) -> OptiS
     content = function.serialize()
     last = _LAST.get(opti)
     last = last if last and last.model == content else None
-    declared = last.declared if last and last.declared.is_compiled else declared_in(model)
+    declared = last.declared if last and last.declared.is_costly else declared_in(model)
     settings = settings_of(options, declared.plugin, declared.options)
     is_default_policy = "error_on_fail" not in (options or {})
     settings = settings._replace(

@@ -23,48 +23,56 @@ class Declared(NamedTuple):
     plugin: str | None = None
     options: dict[str, Any] | None = None  # the plugin's, by name without a prefix
     error_on_fail: bool = False
-    is_compiled: bool = False  # with `jit`, each reading runs a compiler
+    is_costly: bool = False  # each reading runs a compiler, builds the whole model, or may print a banner
 
 
 def declared_in(model: ca.OptiAdvanced) -> Declared:
     """Return what `opti.solver` was given, or nothing if CasADi cannot build such a solver."""
-    solver = _stand_in_solver(model)
-    if solver is None:
-        return Declared()
+    stand_in = _stand_in(model)
+    # Options with an entry for each variable or row fit only the model itself.
+    for candidate in (stand_in, model.copy()):
+        try:
+            with _REDIRECTION, contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+                holder = candidate.to_function("holder", [], [candidate.x])
+        except RuntimeError as error:
+            if "integer support" in str(error):
+                raise _discrete_error() from None
+            # Fatrop has nothing that is worth building a large model for.
+            if "You must call 'solver'" in str(error) or "FatropInterface" in str(error):
+                return Declared()
+        else:
+            return _read(holder, is_whole=candidate is not stand_in)
+    return Declared(is_costly=True)
+
+
+def _stand_in(model: ca.OptiAdvanced) -> ca.Opti:
+    """Return a copy with one stage of a control problem for its model. HPIPM crashes on anything less."""
+    copy = model.copy()
+    copy.subject_to()
+    state, control, following = (copy.variable() for _ in range(3))
+    copy.minimize(state**2 + control**2 + following**2)
+    copy.subject_to(following == state + control)
+    return copy
+
+
+def _read(holder: ca.Function, is_whole: bool) -> Declared:
+    inner = holder.find_functions()
+    # An SQP method holds a conic solver of its own, so the order matters.
+    solver = next(function for kind in ("Nlpsol", "Conic") for function in inner if function.is_a(kind, True))
+    is_conic = solver.is_a("Conic", True)
     text = solver.serialize(_LABELLED)
-    discrete = _field(text, b"Nlpsol::discreteVJ")
+    discrete = _field(text, b"Conic::discreteVJ" if is_conic else b"Nlpsol::discreteVJ")
     count = int.from_bytes(_decoded(discrete[: 2 * _COUNT_BYTES]), "little")
     if 1 in _decoded(discrete[2 * _COUNT_BYTES :][: 4 * count]):  # each flag is a type's tag and a byte
         raise _discrete_error()
+    if is_conic:
+        return Declared(is_costly=True)
     return Declared(
         solver.class_name().removesuffix("Interface").lower(),
         _dictionary(_field(text, solver.class_name().encode() + b"::opts")),
         _is_set(text, b"ProtoFunction::error_on_fail"),
-        _is_set(text, b"FunctionInternal::jit"),
+        is_whole or _is_set(text, b"FunctionInternal::jit"),
     )
-
-
-def _stand_in_solver(model: ca.OptiAdvanced) -> ca.Function | None:
-    # The second try is for options with an entry for each variable or row.
-    for variables, parameters, rows in ((1, 0, 0), (model.x.nnz(), model.p.nnz(), model.g.nnz())):
-        stand_in = model.copy()
-        stand_in.subject_to()
-        x, p = stand_in.variable(variables), stand_in.parameter(parameters)
-        stand_in.set_value(p, 0)
-        stand_in.minimize(ca.sum1(x) + ca.sum1(p))
-        if rows:
-            stand_in.subject_to(ca.repmat(x[0], rows) >= 0)
-        try:
-            with _REDIRECTION, contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-                function = stand_in.to_function("stand_in", [], [x])
-        except RuntimeError as error:
-            if "integer support" in str(error):
-                raise _discrete_error() from None
-            if "You must call 'solver'" in str(error):
-                return None
-        else:
-            return next((inner for inner in function.find_functions(0) if inner.is_a("Nlpsol", True)), None)
-    return None
 
 
 def _discrete_error() -> ModelError:
