@@ -1,6 +1,8 @@
 """Files written by Pyomo, judged by Pyomo's own evaluation and by known optima."""
 
 import json
+import math
+import random
 
 import pyomo.environ as pyo
 import pytest
@@ -9,6 +11,17 @@ from typer.testing import CliRunner
 import innerconvex as ic
 from innerconvex.cli import application
 from innerconvex.interop.ampl import read_nl
+
+FUNCTIONS = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh atanh"
+# Minimise (x - 3)^2 + x / 2 with 2 x <= 4 and 0 <= x <= 5, from x = 1. The least cost is 2.
+HEADER = "g3 1 1 0|1 1 1 0 0|0 1|0 0|0 1 0|0 0 0 1|0 0 0 0 0|1 1|0 0|0 0 0 0 0|"
+SMALL = HEADER + "C0|n0|O0 0|o5|o0|v0|n-3|n2|x1|0 1|r|1 4|b|0 0 5|k0|J0 1|0 2|G0 1|0 0.5|"
+
+
+def small(folder, old="", new="", encoding="utf-8"):
+    assert old in SMALL
+    (folder / "small.nl").write_bytes(SMALL.replace(old, new).replace("|", "\n").encode(encoding))
+    return folder / "small.nl"
 
 
 def written(model, folder, labels=True):
@@ -41,7 +54,7 @@ def test_the_command_solves_a_file(tmp_path, sense, labels):
 
 @pytest.mark.parametrize(
     "function",
-    [abs, *(getattr(pyo, name) for name in "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh".split())],
+    [abs, lambda a: pyo.acosh(a + 1), *(getattr(pyo, name) for name in FUNCTIONS.split())],
 )
 def test_functions_and_initial_values_survive(tmp_path, function):
     model = pyo.ConcreteModel()
@@ -88,3 +101,108 @@ def test_stale_names_are_refused(tmp_path):
     path.with_suffix(".col").write_text("a\nb\n")
     with pytest.raises(ic.ModelError, match="2 names, but the model needs 4"):
         read_nl(path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cost"),
+    [
+        ("0 1 0|0 0 0 1|0 0 0 0 0|", "0 1|0 0|0 0|", 2),
+        ("g3 1 1 0|1 1 1 0 0", "g|1 1 1", 2),
+        ("1 4|", "1 inf|", 1.4375),
+        ("1 4|", "0 -Infinity 1e999|", 1.4375),
+        ("1 4|", "3|", 1.4375),
+        ("1 4|", "2 8|", 3),
+        ("1 4|", "4 +.1D1|", 6.5),
+        ("0 0 5|", "0 -inf 1|", 4.5),
+        ("O0 0", "O0 1", 9),
+        ("n2|", "s2|", 2),
+        ("v0|", "o54|3|v0|o54|0|l0|", 2),
+        ("v0|", "o11|3|n7|v0|n9|", 2),
+        ("n-3|", "o12|2|n-3|n-8|", 2),
+        ("v0|", "o16|" * 20_000 + "v0|", 2),
+        ("C0|n0|O0 0|o5|o0|v0|n-3|", "V1 1 0|0 1|n-3|C0|n0|O0 0|o5|v1|", 2),
+        ("C0|", "S4 1 scale|0 inf|d1|0 1.5|C0|", 2),
+        (SMALL, HEADER + "J0 1|0 2|G0 1|0 0.5|b|0 0 5|r|1 4|O0 0|o5|o0|v0|n-3|n2|C0|n0|", 2),
+        ("|", " \t# a\u2028b\x0cc\r\n\r\n", 2),
+        ("|", "\r", 2),
+    ],
+    ids=lambda value: ascii(value)[:30],
+)
+def test_unusual_files_keep_their_meaning(tmp_path, old, new, cost):
+    result = ic.Solver(read_nl(small(tmp_path, old, new))).solve()
+    assert (result.status, result.objective) == ("converged", pytest.approx(cost))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_encodings(tmp_path, encoding):
+    path = small(tmp_path, "C0", "C0 # Größe", encoding)
+    path.with_suffix(".col").write_text("width\r\n\r\n", encoding, newline="")
+    assert ic.Solver(read_nl(path)).solve()["width"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("g3", "b3", "binary"),
+        ("1 1 1 0 0", "1 1", "line 2: .* needs 3 numbers"),
+        ("1 1 1 0 0", "99999999999 1 1", "limit is 1,000,000"),
+        ("0 0 0 0 0|1 1", "0 1|1 1", r"integer variables are not supported: x\[0\]"),
+        ("0 0 0 0 0|1 1", "0 0 0 0 99999999999|1 1", "more integer variables"),
+        ("C0", "C1", "line 11: .* index must be below 1"),
+        ("C0|n0|", "C0|n0|C0|n1|", "twice"),
+        ("C0|", "F0 1 -1 gamma|C0|", "imported functions"),
+        ("C0|", "L0|n1|C0|", "logical constraints"),
+        ("C0|", "S0 1 sosno|0 1|C0|", "special ordered sets"),
+        ("C0|", "V1 0 0|v1|C0|", "variable 1 is neither"),
+        ("C0|", "V0 0 0|n1|C0|", "cannot be defined"),
+        ("O0 0", "O0 2", "sense"),
+        ("v0", "v-1", "whole number"),
+        ("v0|", "o54|99999999999|v0|", "expected an operator"),
+        ("v0|", "o12|0|", "at least one operand"),
+        ("o5", "o99", "o99 is not supported"),
+        ("n2|", "n2|n2|", "start of a segment"),
+        ("n-3", "nnan", "must be a number"),
+        ("n-3", "n-3,5", "line 17: a constant must be a number, not '-3,5'"),
+        ("x1|0 1|", "x1|0 inf|", "finite"),
+        ("x1|0 1|", "x2|0 1|0 2|", "twice"),
+        ("1 4|", "1 4 5|", "expected 1 limits"),
+        ("1 4|", "5 1 1|", "complementarity"),
+        ("0 2|", "1 2|", "below 1"),
+    ],
+)
+def test_a_fault_is_named(tmp_path, old, new, cause):
+    with pytest.raises(ic.ModelError, match=cause):
+        read_nl(small(tmp_path, old, new))
+
+
+def test_a_file_cut_at_any_byte_is_refused(tmp_path):
+    path = small(tmp_path)
+    whole = path.read_bytes()
+    for length in range(len(whole)):
+        path.write_bytes(whole[:length])
+        with pytest.raises(ic.ModelError, match=r"small\.nl"):
+            read_nl(path)
+
+
+def test_a_line_lost_or_repeated_is_refused(tmp_path):
+    path = written(hock_schittkowski_71(), tmp_path)
+    lines = path.read_text().splitlines(keepends=True)
+    for k in range(len(lines)):
+        for changed in (lines[:k] + lines[k + 1 :], lines[: k + 1] + lines[k:]):
+            path.write_text("".join(changed))
+            with pytest.raises(ic.ModelError, match=r"model\.nl"):
+                read_nl(path)
+
+
+def test_random_damage_gives_a_problem_or_an_error(tmp_path):
+    path, generator, refusals = written(hock_schittkowski_71(), tmp_path, labels=False), random.Random(0), 0
+    whole = path.read_bytes()
+    for _ in range(300):
+        damaged = bytearray(whole)
+        damaged[generator.randrange(len(whole))] = generator.choice(b"0123456789-.e \n#onvCVJSbr\0\xff")
+        path.write_bytes(damaged)
+        try:
+            assert math.prod(read_nl(path)._names().variables.shapes["x"]) == 4
+        except ValueError:
+            refusals += 1
+    assert 0 < refusals < 300
