@@ -16,7 +16,7 @@ from innerconvex.options import seconds_of
 from innerconvex.result import Result
 from innerconvex.solver import Solver
 from innerconvex.status import Status
-from innerconvex.studies.checkpoint import Checkpoint, fingerprint
+from innerconvex.studies.checkpoint import Checkpoint
 from innerconvex.studies.jobs import Job, run_jobs
 
 
@@ -65,7 +65,7 @@ def solve_batch(
     with ExitStack() as stack:
         store = None
         if checkpoint is not None:
-            store = stack.enter_context(closing(Checkpoint(checkpoint, fingerprint(solver, jobs, time_limit), solver)))
+            store = stack.enter_context(closing(Checkpoint(checkpoint, solver, jobs, time_limit)))
             results = store.load()
         bar = stack.enter_context(Progress(console=console, disable=not shows))
         task = bar.add_task("Solving", total=len(cases), completed=len(results) + len(errors))
@@ -81,7 +81,7 @@ def solve_batch(
                 bar.advance(task, len(outcomes))
         except KeyboardInterrupt:
             if store:  # the interrupt may have cut the last save short
-                store.save((number, results[number]) for number in results.keys() - store.load().keys())
+                store.save(results.items())
     is_cut_short = len(results) + len(errors) < len(cases)
     return Batch([results.get(number) for number in range(len(cases))], dict(sorted(errors.items())), is_cut_short)
 
