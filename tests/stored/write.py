@@ -1,0 +1,86 @@
+"""Writes files of the stored formats: `python write.py FOLDER PART...`, with the parts in `WRITERS`.
+
+`version_1` is from commit 0c80182. Its `objects` had the lowest CasADi and NumPy, so that every allowed
+version opens them. Never write a kept file again: a new format gets a new folder.
+"""
+
+import pickle
+import shutil
+import sqlite3
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import casadi as ca
+import models
+from typer.testing import CliRunner
+
+import innerconvex as ic
+from innerconvex.cli import application
+from innerconvex.convexify import approximation_of
+from innerconvex.studies import multistart, solve_batch
+from innerconvex.trajectory import TrajectorySolver
+
+
+def command(*arguments):
+    run = CliRunner().invoke(application(), list(map(str, arguments)))
+    assert run.exit_code == 0, run.output
+    return run.stdout
+
+
+def write_objects(folder):
+    solver, methods = ic.Solver(models.problem), list(map(approximation_of, models.METHODS))
+    result = solver.solve()
+    objects = {
+        "problems": [models.nearest_outside(method) for method in methods],
+        "solvers": [ic.Solver(models.problem, method, 1e-7, 300, penalty=20.0) for method in methods],
+        "result": result,
+        "iterate": result.history[-1],
+        "parts": (result.status, result.kkt, result.timings, ic.ModelError("refused")),
+        "batch": solve_batch(solver, [models.GOALS[1], [1, 2, 3]]),
+        "multistart": multistart(solver, 2),
+    }
+    (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
+
+
+def write_trajectories(folder):
+    planner = TrajectorySolver(models.shuttle())
+    path = planner.solve()
+    with ca.global_pickle_context():
+        (folder / "trajectory.pickle").write_bytes(pickle.dumps((models.shuttle(), planner, path)))
+    path.save_json(folder / "trajectory.json", samples=2)
+
+
+def write_checkpoints(folder):
+    solve_batch(ic.Solver(models.problem, ic.Taylor(order=4)), models.GOALS, checkpoint=folder / "unfinished.db")
+    with closing(sqlite3.connect(folder / "unfinished.db", isolation_level=None)) as database:
+        database.executescript("DELETE FROM results WHERE number = 3; VACUUM")
+    for kind in ("log", "hinge", "bound"):
+        solve_batch(*models.far_from_zero(kind), checkpoint=folder / f"{kind}.db")
+
+
+def write_outputs(folder):
+    scratch = Path(tempfile.mkdtemp())
+    (folder / "cases.csv").write_text("name,goal[0],goal[1]\nnear,0.3,0.4\nsouth,0,-0.25\n")
+    solved = command("solve", models.__file__, "--cases", folder / "cases.csv", "--json", "--out", folder / "solve.csv")
+    (folder / "solve.json").write_text(solved)
+    command("reproduce", "--out", scratch, "--count", 2, "--pseudospectral", 0)
+    shutil.copy(scratch / "results.csv", folder / "study.csv")
+    command("export", models.__file__, scratch / "export", "--prefix", "old")
+    (folder / "export").mkdir()
+    for name in (".innerconvex-export.json", "Makefile", "old.h"):
+        shutil.copy(scratch / "export" / name, folder / "export")
+    shutil.rmtree(scratch)
+
+
+WRITERS = {
+    "objects": write_objects,
+    "trajectories": write_trajectories,
+    "checkpoints": write_checkpoints,
+    "outputs": write_outputs,
+}
+
+if __name__ == "__main__":
+    for part in sys.argv[2:]:
+        WRITERS[part](Path(sys.argv[1]))
