@@ -55,6 +55,7 @@ class Problem:
         self._terms: dict[str, _Term] = {}
         self._cost = ca.SX(0)
         self._maximizes = False
+        self._rows = 0  # variables plus constraints
 
     @classmethod
     def from_nlp(
@@ -82,12 +83,13 @@ class Problem:
         if kind is ca.MX:
             x, p, (f, g) = checks.expanded(x, p, [f, g])
         else:
-            checks.function_of([x, p], [f, g])
+            checks.require_operations(checks.function_of([x, p], [f, g]), checks.MOST_OPERATIONS)
         problem = cls()
         problem._add_variable("x", ca.vec(x), (x.numel(),), (lbx, ubx, 0), ("lbx", "ubx", "guess"))
         if p.numel():
             problem._parameters["p"] = _Parameter((p.numel(),), ca.vec(p), np.full(p.numel(), np.nan))
-        problem._constraints["g"] = _bounded(ca.vec(ca.densify(g)), (g.numel(),), (lbg, ubg), ("lbg", "ubg"), "g")
+        rows = _bounded(ca.vec(ca.densify(g)), (g.numel(),), (lbg, ubg), ("lbg", "ubg"), "g")
+        problem._add_block(problem._constraints, "g", rows)
         problem.minimize(f if f.numel() else 0)
         return problem
 
@@ -100,6 +102,7 @@ class Problem:
         start when a solve is given none.
         """
         dimensions = self._claim(name, shape)
+        checks.require_size(self._rows + math.prod(dimensions))
         symbol = ca.SX.sym(name, *dimensions)
         labels = tuple(f"the {part} of {name!r}" for part in ("lower bound", "upper bound", "guess"))
         self._add_variable(name, ca.vec(symbol), dimensions, (lower, upper, guess), labels)
@@ -137,11 +140,13 @@ class Problem:
         self._claim(name, ())
         value = checks.expression(constraint, f"constraint {name!r}")
         shape = checks.dimensions_of(value)
+        checks.require_size(self._rows + value.numel())
         if lower is None and upper is None:
-            self._constraints[name] = _Block(shape, *rows_of(value, self._stacked(self._variables, 1), name))
+            rows = _Block(shape, *rows_of(value, self._stacked(self._variables, 1), name))
         else:
             labels = (f"the lower bound of {name!r}", f"the upper bound of {name!r}")
-            self._constraints[name] = _bounded(ca.vec(value), shape, (lower, upper), labels, name)
+            rows = _bounded(ca.vec(value), shape, (lower, upper), labels, name)
+        self._add_block(self._constraints, name, rows)
 
     def term(
         self,
@@ -196,8 +201,12 @@ class Problem:
         self, name: str, symbol: ca.SX, shape: Dimensions, data: tuple[Any, ...], labels: tuple[str, ...]
     ) -> None:
         guess = checks.filled(data[2], shape, labels[2])
-        self._variables[name] = _bounded(symbol, shape, data[:2], labels, name)
+        self._add_block(self._variables, name, _bounded(symbol, shape, data[:2], labels, name))
         self._guesses.append(guess)
+
+    def _add_block(self, blocks: dict[str, _Block], name: str, block: _Block) -> None:
+        blocks[name] = block
+        self._rows += block.value.numel()
 
     @staticmethod
     def _stacked(blocks: Mapping[str, tuple[Any, ...]], field: int) -> ca.SX:
@@ -209,7 +218,6 @@ class Problem:
 
     def _snapshot(self) -> checks.Nlp:
         x, g = self._stacked(self._variables, 1), self._stacked(self._constraints, 1)
-        checks.require_size(x.numel() + g.numel())
         lower, upper = (
             ca.vertcat(self._stacked(self._variables, k), self._stacked(self._constraints, k)) for k in (2, 3)
         )
@@ -244,7 +252,8 @@ class Problem:
         ):
             for name, part in layout.slices.items():
                 bounds = slice(first + part.start, first + part.stop)
-                blocks[name] = _Block(layout.shapes[name], values[part, 0], lower[bounds, 0], upper[bounds, 0])
+                block = _Block(layout.shapes[name], values[part, 0], lower[bounds, 0], upper[bounds, 0])
+                self._add_block(blocks, name, block)
         for name, part in parameters.slices.items():
             self._parameters[name] = _Parameter(parameters.shapes[name], p[part, 0], state["defaults"][part])
         for name, part in Layout({name: (term[0],) for name, term in state["terms"].items()}).slices.items():

@@ -10,10 +10,12 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.errors import ModelError
+from innerconvex.model.expansion import expands_beyond
 from innerconvex.model.names import Array, Dimensions, Names, flattened
 
 INFINITE = 1e19  # a bound at least this large stands for none, as in IPOPT
 MOST_ROWS = 1_000_000  # variables plus constraints
+MOST_OPERATIONS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,11 @@ def require_size(rows: int) -> None:
         raise ModelError(f"the model has {rows:,} variables and constraints; the limit is {MOST_ROWS:,}")
 
 
+def require_operations(function: ca.Function, limit: int) -> None:
+    if (count := function.n_instructions()) > limit:
+        raise ModelError(f"the model has {count:,} operations; the limit is {limit:,}")
+
+
 def function_of(inputs: list[Any], outputs: list[Any]) -> ca.Function:
     """Return the outputs as a function of (variables, parameters), which must be all their symbols."""
     for symbols, what in zip(inputs, ("x", "p"), strict=True):
@@ -87,6 +94,9 @@ def function_of(inputs: list[Any], outputs: list[Any]) -> ca.Function:
 def expanded(x: ca.MX, p: ca.MX, outputs: list[ca.MX]) -> tuple[ca.SX, ca.SX, list[ca.SX]]:
     """Return fresh SX symbols for x and p, and the outputs in terms of them."""
     function = function_of([x, p], outputs)
+    # The forecast counts a shared constant again at each use, so it may be up to twice the true count.
+    if expands_beyond(function, 2 * MOST_OPERATIONS):
+        raise ModelError(f"the model expands to too many operations; the limit is {MOST_OPERATIONS:,}")
     try:
         function = function.expand()
     except RuntimeError as error:
@@ -94,5 +104,6 @@ def expanded(x: ca.MX, p: ca.MX, outputs: list[ca.MX]) -> tuple[ca.SX, ca.SX, li
         raise ModelError(
             f"the MX model does not expand to SX; write it with elementary operations ({reason})"
         ) from error
+    require_operations(function, MOST_OPERATIONS)
     symbols = ca.SX.sym("x", *x.shape), ca.SX.sym("p", *p.shape)
     return *symbols, function.call(list(symbols))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 import casadi as ca
 
 from innerconvex.errors import ModelError
+from innerconvex.model.nlp import MOST_OPERATIONS, require_operations
 
 # What a node depends on, in increasing order.
 NUMBER, PARAMETRIC, AFFINE, NONLINEAR = range(4)
@@ -14,7 +15,6 @@ NUMBER, PARAMETRIC, AFFINE, NONLINEAR = range(4)
 UNKNOWN, PARAMETER, LITERAL = -1, -2, -3
 # Sets of unknowns are tracked up to this size. Larger ones would cost quadratic time in a long sum.
 WIDE = 100
-MOST_OPERATIONS = 5_000_000
 
 _NOTHING: frozenset[int] = frozenset()
 _ADDITIVE = frozenset({ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE})
@@ -175,9 +175,7 @@ def instructions(function: ca.Function) -> Iterator[tuple[int, list[int], list[i
 
 def read(function: ca.Function) -> tuple[Graph, list[list[int]]]:
     """Return the graph of an SX function of (unknowns, parameters), and the nodes of its outputs."""
-    count = function.n_instructions()
-    if count > MOST_OPERATIONS:
-        raise ModelError(f"the model has {count:,} operations; the limit is {MOST_OPERATIONS:,}")
+    require_operations(function, MOST_OPERATIONS)
     graph = Graph()
     inputs = (
         [graph.add_unknown() for _ in range(function.nnz_in(0))],
