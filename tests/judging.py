@@ -1,6 +1,7 @@
 """Judges results by CasADi's own evaluation of the model, and by IPOPT."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
 import casadi as ca
@@ -9,6 +10,7 @@ import numpy as np
 import innerconvex as ic
 
 FEASIBILITY = 1e-8
+ROUNDING = 2e-15  # of a row's value, plus its slopes times the variables
 
 
 @dataclass
@@ -43,20 +45,27 @@ class Model:
         return {name: value.full().ravel() for name, value in answer.items()}
 
     def judge(self, points):
-        """Return the cost of each point, and whether it is admissible."""
+        """Return the cost of each point, and whether it is admissible: None if rounding decides that."""
         evaluate = ca.Function("judge", [self.x], [self.f, self.nlp["g"]])
         verdicts = []
         for x in points:
             f, g = (value.full().ravel() for value in evaluate(x))
-            holds = np.isfinite(np.r_[f, g]).all() and np.all((x >= self.lbx) & (x <= self.ubx))
-            holds = holds and np.all((np.asarray(self.lbg) - g <= FEASIBILITY) & (g - self.ubg <= FEASIBILITY))
-            verdicts.append((f[0], bool(holds)))
+            holds = bool(np.isfinite(np.r_[f, g]).all() and np.all((x >= self.lbx) & (x <= self.ubx)))
+            excess = np.maximum(np.asarray(self.lbg) - g, g - self.ubg) - FEASIBILITY if holds else 0
+            if np.any(excess > 0):
+                holds = None if np.all(excess <= ROUNDING * self._term_sizes(x).full().ravel()) else False
+            verdicts.append((f[0], holds))
         return verdicts
+
+    @cached_property
+    def _term_sizes(self):
+        rows = self.nlp["g"]
+        return ca.Function("sizes", [self.x], [ca.fabs(rows) + ca.fabs(ca.jacobian(rows, self.x)) @ ca.fabs(self.x)])
 
     def assert_truthful(self, result):
         records = [*result.history, result]
         for record, (cost, admissible) in zip(records, self.judge(record.x for record in records), strict=True):
-            assert record.admissible == admissible
+            assert admissible in (record.admissible, None)
             np.testing.assert_allclose(record.cost, cost, rtol=1e-12, atol=1e-300)
         assert len(result.history) == result.iterations + 1
         assert result.admissible or result.status != "converged"

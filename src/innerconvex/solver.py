@@ -38,7 +38,8 @@ class Solver:
         tolerance: The relative accuracy of the cost.
         max_iterations: The most iterates after the start.
         feasibility_tolerance: The violation, in the constraint's own units, that still counts as
-            admissible. Bounds on variables always hold exactly.
+            admissible. It shrinks for a tiny constraint, and a large one is also allowed its
+            rounding error. Bounds on variables always hold exactly.
         absolute_tolerance: An accuracy of the cost that suffices whatever its size.
         stopping: `"accuracy"` estimates the cost's error and checks the optimality conditions.
             `"decrease"` is the paper's rule: stop once one iteration gains less than the tolerance.

@@ -175,13 +175,22 @@ def test_a_fault_is_named(tmp_path, old, new, cause):
         read_nl(small(tmp_path, old, new))
 
 
-def test_a_file_cut_at_any_byte_is_refused(tmp_path):
+@pytest.mark.filterwarnings("error")
+def test_a_file_cut_at_any_byte_is_refused_or_warned_of(tmp_path):
     path = small(tmp_path)
     whole = path.read_bytes()
     for length in range(len(whole)):
         path.write_bytes(whole[:length])
-        with pytest.raises(ic.ModelError, match=r"small\.nl"):
+        with pytest.raises((ic.ModelError, UserWarning), match=r"small\.nl"):
             read_nl(path)
+
+
+def test_a_whole_file_needs_no_last_line_end(tmp_path):
+    path = small(tmp_path)
+    expected = repr(read_nl(path))
+    path.write_bytes(path.read_bytes().rstrip())
+    with pytest.warns(UserWarning, match="no line end"):
+        assert repr(read_nl(path)) == expected
 
 
 def test_a_line_lost_or_repeated_is_refused(tmp_path):

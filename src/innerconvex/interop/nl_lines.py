@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import warnings
 import re
 from pathlib import Path
 
@@ -43,10 +44,10 @@ class Lines:
             raise ModelError(f"{self.path} is cut short: it ends before {what}")
         return line
 
-    def require_line_end(self) -> None:
+    def warn_of_missing_line_end(self) -> None:
         """A number that was cut is still a number, so only the line end shows that the last one is whole."""
         if self._number == self._unended:
-            raise self.error("the last line has no line end, so the file may be cut short; if it is whole, add one")
+            warnings.warn(f"the last line of {self.path} has no line end, so the file may be cut short", stacklevel=2)
 
     def fields(self, text: str, count: int, what: str) -> list[str]:
         fields = text.split()

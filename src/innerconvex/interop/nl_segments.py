@@ -81,7 +81,7 @@ class NlModel:
         while line := lines.next_or_none():
             self._read_segment(line)
         self._require_complete()
-        lines.require_line_end()
+        lines.warn_of_missing_line_end()
         self.variable_limits, self.constraint_limits = self._limits["b"], self._limits["r"]
         self.objective = self._row("O", "G", 0) if self.header.objectives else ca.SX(0)
         self.constraints = [self._row("C", "J", index) for index in range(self.header.constraints)]

@@ -17,6 +17,7 @@ from innerconvex.plan.patterns import Integers, lines_of
 from innerconvex.plan.program import finish
 from innerconvex.plan.tables import Plan, Tables, concatenated, joined, starts
 from innerconvex.plan.tapes import Tapes
+from innerconvex.plan.terms import store_terms
 from innerconvex.structure.rows import COST, Role, Row, SmoothProblem
 from innerconvex.structure.sums import Sum
 
@@ -55,6 +56,7 @@ def build_plan(problem: SmoothProblem, groups: Sequence[Group], trust_region: bo
 
     _store_rows(rows, slopes, tables)
     _store_groups(problem, groups, blocks, rows, slopes, tables)
+    store_terms(problem, groups, tables)
     row_forms = [list(slopes[row]) for row in rows[:-1]]
     position = store_newton_system(forms, basis, rows[:-1], row_forms, blocks, tables)
     _store_unknowns(problem, basis, position, tables)

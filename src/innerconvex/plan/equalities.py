@@ -6,10 +6,13 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from innerconvex.plan.nullspace import NullSpace, matrix_of, null_space
-from innerconvex.plan.ordering import casadi_pattern
+from innerconvex.errors import ModelError
+from innerconvex.plan.nullspace import matrix_of, null_space
+from innerconvex.plan.ordering import MOST_FACTOR_ENTRIES, casadi_pattern, factor_entries
 from innerconvex.plan.tables import Tables
 from innerconvex.structure.rows import Role, Row, SmoothProblem
+
+_LEAST_PIVOT = 1e-12  # of A A', beside its diagonal entry
 
 
 def eliminate(problem: SmoothProblem, tables: Tables) -> tuple[sp.csr_array, list[Row]]:
@@ -24,25 +27,32 @@ def eliminate(problem: SmoothProblem, tables: Tables) -> tuple[sp.csr_array, lis
     for removed in (constant, [row for row in constant if len(row.sum.linear) <= 1]):
         vectors = [{variable: number[c] for variable, c in row.sum.linear.items()} for row in removed]
         space = null_space(vectors, size)
-        if space is not None:
-            break
-    assert isinstance(space, NullSpace)
-    matrix = matrix_of([vectors[index] for index in space.independent], size)
-    _store_projection(matrix, [removed[index] for index in space.independent], tables)
-    gone = set(removed)
-    return space.basis, [row for row in problem.rows if row not in gone]
+        if space is None:
+            continue
+        matrix = matrix_of([vectors[index] for index in space.independent], size)
+        if _store_projection(matrix, [removed[index] for index in space.independent], tables):
+            gone = set(removed)
+            return space.basis, [row for row in problem.rows if row not in gone]
+    raise ModelError("the coefficient of a fixed variable is too large or too small for double precision")
 
 
-def _store_projection(matrix: sp.csr_array, rows: list[Row], tables: Tables) -> None:
-    """Store A and the factors of A A', which project a point and give the rows' multipliers."""
+def _store_projection(matrix: sp.csr_array, rows: list[Row], tables: Tables) -> bool:
+    """Store A and the factors of A A', which project a point and give the rows' multipliers.
+
+    Return False if those factors are too large, or lose their digits, as when the variables' units lie far apart.
+    """
     pivots, factor, order = np.zeros(0), sp.csc_array((0, 0)), []
     if rows:
         # The tiny shift keeps the pivots of a long chain positive. Refinement removes its error.
         gram = sp.csc_array(matrix @ matrix.T)
         gram = sp.csc_array(gram + sp.diags_array(1e-15 * gram.diagonal()))
         gram.sort_indices()
+        if not _factor_fits(gram):
+            return False
         diagonal, transposed, order = ca.ldl(ca.DM(casadi_pattern(gram), gram.data), True)
         pivots, factor = diagonal.full().ravel(), sp.csc_array(transposed.sparse().T)
+        if not (pivots > _LEAST_PIVOT * gram.diagonal()[order]).all():
+            return False
         matrix = sp.csr_array(matrix[np.array(order)])
     tables.sizes["eliminated"] = len(rows)
     tables.nodes(equality_value=[rows[index].node for index in order])
@@ -54,3 +64,12 @@ def _store_projection(matrix: sp.csr_array, rows: list[Row], tables: Tables) -> 
         gram_row=factor.indices,
     )
     tables.reals(equality_coefficient=matrix.data, gram_factor=factor.data, gram_inverse_pivot=1 / pivots)
+    return True
+
+
+def _factor_fits(gram: sp.csc_array) -> bool:
+    size = gram.shape[0]
+    if size * (size - 1) // 2 <= MOST_FACTOR_ENTRIES:
+        return True
+    order = np.array(casadi_pattern(gram).amd())
+    return factor_entries(sp.csc_array(gram[order][:, order]).sorted_indices()) <= MOST_FACTOR_ENTRIES

@@ -24,6 +24,8 @@ LONGEST_CONE = 24  # a longer norm becomes a tree of cones, whose Newton matrix 
 LARGEST_INNER_SUM = 16  # in unknowns; a wider sum would make the function around it dense
 _ORDERINGS = (ca.OP_LT, ca.OP_LE)
 _EXTREMA = (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN)
+# Whether these rise or fall can change where an operand passes zero.
+_TURNING = {ca.OP_MUL, ca.OP_DIV, ca.OP_INV, ca.OP_SQ, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_COSH}
 _KINKED = {ca.OP_SQRT, ca.OP_HYPOT, ca.OP_IF_ELSE_ZERO, *_EXTREMA, *_ORDERINGS}
 
 # Rewriting rules yield (node, influence) to have an operand rewritten, in place of recursion.
@@ -68,6 +70,7 @@ class Lifter:
         self.switches = Switches(graph, self._sums)
         self._rewritten: dict[tuple[int, int], int] = {}
         self._stand_ins: dict[tuple[int, int], int] = {}
+        self._signed: set[int] = set()
         self._source = -1
         self._long_forms = self._find_long_forms()
         self._holds_candidate: list[bool] = []
@@ -140,7 +143,8 @@ class Lifter:
             return graph.apply(graph.operation[node], size, graph.right[node])
         operands = []
         for operand in graph.operands(node):
-            operands.append((yield from self._lift_argument(operand, influence * slopes.get(operand, 0))))
+            slope = influence * slopes.get(operand, 0)
+            operands.append((yield from self._lift_argument(operand, slope, graph.operation[node] in _TURNING)))
         if graph.operation[node] in _ORDERINGS:
             return self.switches.comparison(graph.operation[node], graph.operands(node), operands, self._source)
         return graph.apply(graph.operation[node], *operands)
@@ -158,16 +162,21 @@ class Lifter:
                     return graph.plus(positive, graph.times(graph.apply(ca.OP_FMIN, weight, graph.zero), falling))
         return graph.apply(graph.operation[node], *(lifted.get(operand, operand) for operand in graph.operands(node)))
 
-    def _lift_argument(self, node: int, influence: int) -> Rewrite:
+    def _lift_argument(self, node: int, influence: int, keeps_sign: bool = False) -> Rewrite:
         graph = self._graph
         if node in self._long_forms:
             return self._stand_in(node, 0, [node])
         lifted = yield node, influence
-        if influence and self._is_wide_sum(lifted):
-            return self._stand_in(node, influence, [lifted], reusable=False)
-        if graph.kind[lifted] == AFFINE and lifted != node and graph.support[lifted] is None:
-            return self._stand_in(node, influence, [lifted], reusable=False)
-        return lifted
+        is_long = graph.kind[lifted] == AFFINE and lifted != node and graph.support[lifted] is None
+        if not (is_long or (influence and self._is_wide_sum(lifted))):
+            return lifted
+        stand_in = self._stand_in(node, influence, [lifted], reusable=False)
+        # The influence may rest on the sum's sign, which a stand-in on the side of zero could lose.
+        if keeps_sign and influence and self._signs.sign(node) == -influence and stand_in not in self._signed:
+            self._signed.add(stand_in)
+            row = stand_in if influence > 0 else graph.negated(stand_in)
+            self.definitions.append(Definition(row, False, self._source))
+        return stand_in
 
     def _is_wide_sum(self, node: int) -> bool:
         graph = self._graph

@@ -41,6 +41,7 @@ class Row:
     source: int
     side: int = 0  # 1 for an upper bound or equality, -1 for a lower bound, 0 for no bound of the user's
     switch: Switch | None = None
+    terms: Sum | None = None  # of the source itself, without its bound and whatever the side
 
 
 @dataclass
@@ -80,10 +81,10 @@ def smooth_problem(
         bound = upper[source] if side > 0 else lower[source]
         lifted = lifter.lift(value, 0 if is_equality else side, source)
         node = graph.minus(lifted, bound) if side > 0 else graph.apply(ca.OP_SUB, bound, lifted)
-        sums.of(lifted)  # remembered, for rows that build on this one
+        terms = sums.of(lifted)  # remembered, for rows that build on this one
         linear = graph.kind[value] <= AFFINE or (lifted == value and not sums.of(node).terms)
         roles = (Role.EQUALITY, Role.LINEAR_EQUALITY) if is_equality else (Role.INEQUALITY, Role.LINEAR)
-        rows.append(Row(roles[linear], node, sums.of(node), source, side))
+        rows.append(Row(roles[linear], node, sums.of(node), source, side, terms=terms))
 
     for source, value in enumerate(graph.unknowns[:variables] + constraints):
         if lower[source] == upper[source]:

@@ -87,6 +87,8 @@ class Signs:
             return -math.inf, min(a[1], b[1])
         if operation in (ca.OP_SIN, ca.OP_COS):
             return -1.0, 1.0
+        if operation == ca.OP_LOG:
+            return (0.0 if a[0] >= 1 else -math.inf), (0.0 if a[1] <= 1 else math.inf)
         if operation in _KEEP_SIGN:
             return (0.0 if a[0] >= 0 else -math.inf), (0.0 if a[1] <= 0 else math.inf)
         if operation in (ca.OP_POW, ca.OP_CONSTPOW):

@@ -141,6 +141,18 @@ static void second_order_term(const ic_group *g, double *term, double *scratch) 
     boost(g, term, term, -1, line);
 }
 
+/* Adds `factor` times the gradient of the barrier's restraining part to form_scratch. */
+IC_LINKAGE void ic_restrain_cones(const ic_work *work, const ic_group *g, double factor) {
+    const int lanes = g->lanes;
+    double *lines = work->lane_scratch, *weight = lines + g->width * lanes;
+    determinant(g, weight, g->s);
+    IC_EACH_LANE(l, lanes) weight[l] = factor * ic_restraint(weight[l], g->reach[l] * g->reach[l]);
+    times_transposed(g, lines, g->s, 1, -1);
+    for (int i = 0; i < g->width * lanes; i += lanes)
+        IC_EACH_LANE(l, lanes) lines[i + l] *= weight[l];
+    ic_scatter(g, work->form_scratch, g->form, lines, g->width);
+}
+
 /* Sets `offset`, such that dz = offset - W^-2 G step aims at s o z = target, and adds
  * G' (z + offset) to form_scratch. `correction` weighs the second-order term of the directions found last. */
 IC_LINKAGE void ic_aim_cones(ic_work *work, const ic_group *g, double target, double correction) {
@@ -161,6 +173,7 @@ IC_LINKAGE void ic_aim_cones(ic_work *work, const ic_group *g, double target, do
     IC_EACH_LANE(l, size) vector[l] = g->argument[l] - g->s[l];
     subtract_stiff(g, offset, offset, vector, line);
     ic_cones_to_forms(work, g, 1, offset);
+    if (target > 0) ic_restrain_cones(work, g, -target);
     ic_add_scaled(offset, -1, g->z, size);
 }
 

@@ -16,7 +16,7 @@ typedef struct {
 
 static errors errors_of(ic_work *work) {
     const ic_plan *p = work->plan;
-    ic_lagrangian_gradient(work);
+    ic_restrained_gradient(work);
     errors e = {ic_dual_error(work), 0, 0, 0};
     for (int i = 0; i < p->rows; i++) {
         const double residual = fabs(ic_residual(work, i)) - 4e-16 * (work->row_scale[i] + work->slack[i]);
@@ -42,7 +42,7 @@ static errors errors_of(ic_work *work) {
 static double factorise_shifted(ic_work *work, double previous, double scale) {
     ic_true_curvature(work);
     ic_assemble(work, 0);
-    ic_shift_matrix(work, 1e-14 * scale);
+    ic_shift_matrix(work, 1e-14 * scale + work->damping);
     double shift = 0;
     while (!ic_factorise(work, 0)) {
         const double first = previous > 0 ? ic_max(previous / 3, 1e-13 * scale) : 1e-4 * scale;
@@ -77,7 +77,7 @@ static void estimate_multipliers(ic_work *work) {
 static int begin(ic_work *work) {
     const ic_plan *p = work->plan;
     ic_set_mode(work, IC_HARD_ROWS);
-    work->multiplier[p->rows] = 1, work->anchor = 0, work->radius = 1e20;
+    work->multiplier[p->rows] = 1, work->anchor = work->damping = 0, work->radius = 1e20;
     ic_reset_step(work);
     ic_recentre(work, 0);
     /* From here on the auxiliaries are free, so each cone's head starts at its slack. */
@@ -101,6 +101,7 @@ typedef struct {
     double widest_gap;  /* where the admissible set is unbounded, a wider barrier drives the point away */
     double window_cost; /* when the barrier last changed or was reviewed */
     double lowest_cost; /* of its own points, while the best point is another */
+    ic_approach approach;
     int window, jams, filter_resets, idle, unrecorded, cut_short;
 } course;
 
@@ -125,7 +126,7 @@ static int is_optimal(ic_work *work, const course *c, errors e, double accuracy,
 /* Lowers the barrier once its problem is roughly solved, and faster as it gets small. */
 static void lower_barrier(ic_work *work, course *c, errors e, double accuracy, double size) {
     const int pairs = ic_pairs(work);
-    const double least = 0.1 * accuracy / (pairs ? pairs : 1);
+    const double least = ic_max(0.1 * accuracy, ic_least_gap(&c->approach)) / (pairs ? pairs : 1);
     const double error = ic_max(e.primal, c->shift == 0 && c->decrement <= work->barrier ? 0 : e.dual);
     while (work->barrier > least && ic_max(error, e.centrality - work->barrier) <= 10 * work->barrier) {
         work->barrier = ic_max(least, work->barrier * ic_max(0.1, ic_min(0.2, sqrt(work->barrier * pairs / size))));
@@ -183,9 +184,18 @@ IC_LINKAGE ic_outcome ic_curvature_loop(ic_work *work, int budget) {
 
         /* Step. */
         work->output->newton_steps++;
+        ic_price_residual(work, &c.approach);
         c.shift = factorise_shifted(work, c.last_shift, curvature);
         if (c.shift > 0) c.last_shift = c.shift;
-        const double length = c.shift < 0 ? 0 : ic_line_search(work, &c.filter);
+        if (c.shift >= 0) ic_aim(work);
+        if (c.shift >= 0 && ic_must_soften(work, &c.approach)) {
+            c.last_shift = 0, c.filter.entries = 0;
+            continue;
+        }
+        const double length = c.shift < 0 ? 0 : ic_line_search(work, &c.filter, c.approach.is_soft ? c.approach.price : 0);
+        c.shift += work->damping;
+        if (c.approach.is_soft) c.filter.entries = 0;
+        if (!work->stopped && !ic_adapt_approach(work, &c.approach, length, c.shift)) return IC_TRAPPED;
         if (work->stopped) return IC_STOPPED;
         if (length == 0) { /* old entries of the filter may be all that blocks the way */
             if (!c.filter.entries || c.filter_resets++ >= 3) return IC_FAILED;

@@ -25,6 +25,7 @@ typedef struct {
     const ic_index *value;    /* slots of the inputs, the constants, and a cone's head and entries */
     const ic_index *form;     /* [width] */
     const ic_index *row;      /* [outputs], for elements */
+    const ic_index *owner;    /* [outputs], for elements: the constraint, the cost or a spare entry */
     const ic_index *jacobian; /* [outputs][inputs], for elements */
     const ic_index *entry;    /* [triangle of width] in W */
 
@@ -37,7 +38,7 @@ typedef struct {
     double *step;     /* [width] */
     double *excess;   /* [outputs] how far the bound lies above the tangent at the step */
     double *weight;   /* [outputs] of the regularisation; a cone uses the first */
-    /* Cones only. Each has outputs + 1 lines, the head first, except the last three. */
+    /* Cones only. Each has outputs + 1 lines, the head first, except the last four. */
     double *argument;                /* (t - remainder, F + J d), which should lie in the cone */
     double *s, *z, *ds, *dz, *saved; /* slack, multiplier, their directions, and z at the centre */
     double *w;                       /* the Nesterov-Todd point, normalised */
@@ -45,6 +46,7 @@ typedef struct {
     double *head_slope;              /* [inputs] of minus the remainder */
     double *stiffness;               /* [1] the factor in front of the normalised W^-2 */
     double *head;                    /* [1] t at the centre */
+    double *reach;                   /* [1] the root of det s beyond which the barrier no longer pushes */
 } ic_group;
 
 /* A view is kept as bytes among the workspace's doubles, in a size that is the same on every machine. */

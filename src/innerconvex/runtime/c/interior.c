@@ -18,7 +18,7 @@ static int elastic_end(const ic_work *work) {
 
 IC_LINKAGE void ic_set_mode(ic_work *work, ic_mode mode) {
     const ic_plan *p = work->plan;
-    work->mode = mode;
+    work->mode = mode, work->give = 0;
     work->slack_end = mode == IC_LINEAR_ROWS    ? p->linear_end
                       : mode == IC_ELASTIC_ROWS ? p->nonlinear_end
                                                 : p->inequality_end;
@@ -53,6 +53,8 @@ static void form_right_side(ic_work *work, double target, double correction) {
     double *aim = work->row_target, *weighted = work->row_scratch;
     const double *dz = work->multiplier_direction;
     IC_EACH(i, 0, p->rows) aim[i] = work->allowance[i] - work->row[i];
+    if (work->give > 0)
+        IC_EACH(i, p->definition_end, p->nonlinear_end) aim[i] += ic_give(work, i) * (1 - work->kept_share) * work->multiplier[i];
     if (correction > 0) {
         IC_EACH_SLACK(i) aim[i] += correction * work->slack_direction[i] * dz[i] / work->slack_dual[i];
         IC_EACH_OVERRUN(i) aim[i] += correction * work->overrun_direction[i] * dz[i] / work->overrun_dual[i];
@@ -62,6 +64,7 @@ static void form_right_side(ic_work *work, double target, double correction) {
         IC_EACH_OVERRUN(i) aim[i] += target / work->overrun_dual[i];
     }
     IC_EACH(i, 0, p->rows) weighted[i] = work->row_weight[i] * aim[i] - work->multiplier[i];
+    if (target > 0) IC_EACH_SLACK(i) weighted[i] += target * ic_restraint(work->slack[i], work->reach[i]);
     weighted[p->rows] = -work->multiplier[p->rows];
     ic_from_rows(p, work->jacobian, weighted, work->form_scratch);
     IC_EACH_CONE_GROUP(g) ic_aim_cones(work, &g, target, correction);
@@ -87,6 +90,8 @@ IC_LINKAGE ic_lengths ic_find_direction(ic_work *work, double target, double cor
         if (p->row_position[i] >= 0) dz[i] += work->direction[p->row_position[i]];
     IC_EACH_OVERRUN(i) de[i] = (de[i] + work->overrun[i] * dz[i]) / work->overrun_dual[i] - work->overrun[i];
     IC_EACH_SLACK(i) ds[i] = de[i] - work->row_direction[i] - ic_residual(work, i);
+    if (work->give > 0)
+        IC_EACH(i, p->definition_end, p->inequality_end) ds[i] += ic_give(work, i) * ((1 - work->kept_share) * work->multiplier[i] + dz[i]);
 
     ic_lengths inverse = {1e-10, 1e-10};
     const int first = p->definition_end, overruns = elastic_end(work) - first;

@@ -10,6 +10,13 @@ typedef struct {
 
 static const ic_index *argument_slots(const ic_group *g) { return g->value + (g->inputs + g->constants) * g->count; }
 
+static double square(double x) { return x * x; }
+
+static double restrained_logarithm(double slack, double reach) {
+    const double near = ic_min(slack, reach);
+    return log(near) - near / reach;
+}
+
 /* Measures the evaluated point with the slacks moved by `length`, which it leaves in trial_slack. */
 static standing measure(ic_work *work, double length) {
     const ic_plan *p = work->plan;
@@ -20,10 +27,10 @@ static standing measure(ic_work *work, double length) {
         double slack = work->slack[i] + length * work->slack_direction[i];
         if (margin > 0.3 * slack) slack = margin;
         work->trial_slack[i] = slack;
-        residual += (slack - margin) / work->row_scale[i];
-        logarithms += log(slack);
+        residual += square((slack - margin) / work->row_scale[i]);
+        logarithms += restrained_logarithm(slack, work->reach[i]);
     }
-    for (int i = p->inequality_end; i < p->rows; i++) residual += fabs(values[p->row_value[i]]) / work->row_scale[i];
+    for (int i = p->inequality_end; i < p->rows; i++) residual += square(values[p->row_value[i]] / work->row_scale[i]);
     IC_EACH_GROUP(g, work) {
         for (int l = 0; g.kind == IC_CONE && l < g.count; l++) {
             double determinant = 0, distance = 0;
@@ -32,17 +39,18 @@ static standing measure(ic_work *work, double length) {
                 determinant += o ? -s * s : s * s;
                 distance += fabs(values[argument_slots(&g)[o * g.count + l]] - s);
             }
-            residual += distance / work->form_scale[g.form[g.inputs * g.count + l]];
-            logarithms += 0.5 * log(determinant);
+            residual += square(distance / work->form_scale[g.form[g.inputs * g.count + l]]);
+            logarithms += 0.5 * restrained_logarithm(determinant, g.reach[l] * g.reach[l]);
         }
     }
     if (!isfinite(work->trial.violation)) residual = NAN;
-    return (standing){residual, values[p->row_value[p->rows]] - work->barrier * logarithms};
+    return (standing){sqrt(residual), values[p->row_value[p->rows]] - work->barrier * logarithms};
 }
 
 static double objective_slope(ic_work *work) {
     double relative = 0;
-    for (int i = 0; i < work->plan->inequality_end; i++) relative += work->slack_direction[i] / work->slack[i];
+    for (int i = 0; i < work->plan->inequality_end; i++)
+        relative += work->slack_direction[i] * (1 / work->slack[i] - ic_restraint(work->slack[i], work->reach[i]));
     IC_EACH_GROUP(g, work) {
         for (int l = 0; g.kind == IC_CONE && l < g.count; l++) {
             double determinant = 0, product = 0;
@@ -50,7 +58,7 @@ static double objective_slope(ic_work *work) {
                 determinant += (o ? -1 : 1) * g.s[at] * g.s[at];
                 product += (o ? -1 : 1) * g.s[at] * g.ds[at];
             }
-            relative += product / determinant;
+            relative += product * (1 / determinant - ic_restraint(determinant, g.reach[l] * g.reach[l]));
         }
     }
     return work->row_direction[work->plan->rows] - work->barrier * relative;
@@ -77,6 +85,7 @@ typedef struct {
     ic_filter *filter;
     standing start;
     double slope, cost_scale;
+    double price; /* of the residual while the rows are soft, when a merit takes the filter's place */
 } criteria;
 
 /* Near feasibility, a step that promises a lower objective must deliver it. */
@@ -90,6 +99,7 @@ static int is_acceptable(const criteria *c, standing trial, double length) {
     const double objective = trial.objective - 4e-15 * fabs(c->start.objective);
     if (!(trial.residual <= 1e4 * filter->residual_size) || !isfinite(objective)) return 0;
     if (objective - c->start.objective > 1e5 * ic_max(fabs(c->start.objective), c->cost_scale)) return 0;
+    if (c->price > 0) return objective + c->price * (trial.residual - c->start.residual) <= c->start.objective;
     for (int k = 0; k < filter->entries && k < IC_FILTER_SIZE; k++)
         if (trial.residual > filter->residual[k] && objective > filter->objective[k]) return 0;
     if (must_descend(c, length)) return objective <= c->start.objective + 1e-4 * length * c->slope;
@@ -145,15 +155,20 @@ static int correct(ic_work *work, const criteria *c, standing trial, ic_lengths 
     return 0;
 }
 
-/* Finds the direction from the factorised matrix and moves along it, leaving the new point as the
- * trial point. Returns the length, or 0 if no length is acceptable. */
-IC_LINKAGE double ic_line_search(ic_work *work, ic_filter *filter) {
+/* Finds the direction from the factorised matrix, and how much of it lies within the boundary. */
+IC_LINKAGE void ic_aim(ic_work *work) {
+    const ic_lengths lengths = aim(work);
+    work->unblocked = lengths.primal, work->dual_length = lengths.dual;
+}
+
+/* Moves along that direction, leaving the new point as the trial point. Returns the length, or 0 if
+ * no length is acceptable. */
+IC_LINKAGE double ic_line_search(ic_work *work, ic_filter *filter, double price) {
     const ic_plan *p = work->plan;
-    ic_lengths lengths = aim(work);
+    ic_lengths lengths = {work->unblocked, work->dual_length};
     const double decrement = work->decrement, size = ic_scaled_length(work, work->form_direction);
     if (!isfinite(decrement)) return 0;
-    work->unblocked = lengths.primal;
-    const criteria c = {filter, measure(work, 0), objective_slope(work), work->row_scale[p->rows]};
+    const criteria c = {filter, measure(work, 0), objective_slope(work), work->row_scale[p->rows], price};
     if (filter->residual_size == 0) filter->residual_size = ic_max(1, c.start.residual);
     /* A change within rounding cannot be judged by the values. */
     const int is_negligible = size < 1e-13 || (decrement < 1e-13 * fabs(c.start.objective) && c.start.residual < 1e-9);

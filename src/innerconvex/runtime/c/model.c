@@ -74,6 +74,8 @@ static int expand_group(ic_work *work, const ic_group *g, int convex) {
     if (convex && g->second_order) {
         IC_EACH_LANE(l, g->lanes) g->dual[l] = 1;
         ic_run_hessian(work, g);
+        for (int i = 0; work->keeps_bends && i < g->inputs; i++)
+            ic_scatter(g, work->bend, g->jacobian + i * g->count, g->hessian + ic_packed(i, i) * g->lanes, 1);
         if (g->kind == IC_SERIES) ic_clip_hessian(g, work->lane_scratch);
     }
     return 1;
@@ -89,6 +91,9 @@ IC_LINKAGE int ic_expand(ic_work *work, int convex) {
     work->expanded = isfinite(work->trial.violation);
     for (int i = 0; i <= p->rows; i++) work->expanded &= isfinite(work->row_base[i]) != 0;
     IC_EACH_GROUP(g, work) work->expanded = work->expanded && expand_group(work, &g, convex);
+    if (work->is_rescaled) ic_size_constraints(work);
+    if (work->is_rescaled) ic_extend_reaches(work);
+    work->is_rescaled = !work->expanded;
     ic_reset_step(work);
     ic_tick(work, &work->output->convexification_time);
     return work->expanded;
@@ -134,6 +139,21 @@ IC_LINKAGE void ic_gradient_in_forms(ic_work *work) {
 
 IC_LINKAGE void ic_lagrangian_gradient(ic_work *work) {
     ic_gradient_in_forms(work);
+    ic_from_forms(work, work->form_scratch, work->gradient);
+}
+
+/* Likewise, with the part of each multiplier that only the barrier's restraint balances left out. */
+IC_LINKAGE void ic_restrained_gradient(ic_work *work) {
+    const ic_plan *p = work->plan;
+    double *net = work->row_scratch;
+    ic_copy(net, work->multiplier, p->rows + 1);
+    IC_EACH(i, 0, p->inequality_end) net[i] -= work->barrier * ic_restraint(work->slack[i], work->reach[i]);
+    ic_from_rows(p, work->jacobian, net, work->form_scratch);
+    IC_EACH_GROUP(g, work) {
+        if (g.kind != IC_CONE) continue;
+        ic_cones_to_forms(work, &g, -1, g.z);
+        ic_restrain_cones(work, &g, work->barrier);
+    }
     ic_from_forms(work, work->form_scratch, work->gradient);
 }
 

@@ -17,6 +17,7 @@ static void weigh_rows(ic_work *work) {
         IC_EACH(i, p->linear_end, p->nonlinear_end) softness[i] = 1e100;
     if (work->mode == IC_ELASTIC_ROWS)
         IC_EACH(i, p->definition_end, p->nonlinear_end) softness[i] += work->overrun[i] / work->overrun_dual[i];
+    if (work->give > 0) IC_EACH(i, p->definition_end, p->nonlinear_end) softness[i] += ic_give(work, i);
     IC_EACH(i, 0, p->inequality_end) work->row_weight[i] = 1 / softness[i];
     for (int i = 0; p->kept && i < p->rows; i++) {
         if (p->row_position[i] < 0) continue;

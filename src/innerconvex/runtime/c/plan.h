@@ -43,6 +43,8 @@ typedef IC_INDEX ic_index;
     X(guess)         /* [variables] slots of the start to use when the caller gives none */      \
     X(least_cost)    /* [1] slot of a proven lower bound on the cost */                          \
     X(settled_source) /* [settled] sources that no step can change */                            \
+    /* The constant and linear terms of each constraint and then the cost, and each element's owner. */ \
+    X(constant_term) X(term_start) X(term_unknown) X(term_coefficient) X(group_owner)       \
     X(definition)    /* [auxiliaries] slot of the tightest value */                              \
     X(is_epigraph)   /* [auxiliaries] whether it may exceed that value */                        \
     /* The eliminated equalities A, and the factor L of A A' by columns. */                      \

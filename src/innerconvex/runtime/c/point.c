@@ -8,7 +8,7 @@ IC_LINKAGE double ic_source_violation(const ic_work *work, int source) {
     return ic_max(values[p->lower[source]] - value, value - values[p->upper[source]]);
 }
 
-static void judge(ic_work *work) {
+IC_LINKAGE void ic_judge(ic_work *work) {
     const ic_plan *p = work->plan;
     const int sources = p->variables + p->constraints;
     ic_verdict verdict = {work->values[p->source_value[sources]], 0, 0, -1};
@@ -26,7 +26,12 @@ static void judge(ic_work *work) {
         }
     }
     if (!isfinite(verdict.cost) && isfinite(verdict.violation)) verdict.violation = INFINITY, verdict.worst = sources;
-    verdict.admissible = within_bounds && verdict.violation <= work->options->feasibility_tolerance;
+    verdict.admissible = within_bounds && verdict.violation <= work->most_violation;
+    if (verdict.admissible && verdict.violation > work->sure_violation) {
+        const int offender = ic_worst_offender(work, NULL, sources);
+        verdict.admissible = offender < 0;
+        if (offender >= 0) verdict.worst = offender;
+    }
     work->trial = verdict;
 }
 
@@ -34,11 +39,12 @@ static void judge(ic_work *work) {
 IC_LINKAGE void ic_evaluate(ic_work *work, int tighten) {
     const ic_plan *p = work->plan;
     ic_tick(work, NULL);
+    work->is_fresh = 0;
     ic_run_stage(p, 1, work->values);
     for (int k = 0; tighten && k < p->unknowns - p->variables; k++)
         work->values[p->variables + k] = work->values[p->definition[k]];
     ic_run_stage(p, 2, work->values);
-    judge(work);
+    ic_judge(work);
     ic_tick(work, &work->output->evaluation_time);
 }
 
@@ -64,9 +70,9 @@ IC_LINKAGE int ic_project(ic_work *work, int tighten) {
         double largest = 0;
         for (int i = 0; i < p->eliminated; i++) {
             residual[i] = work->values[p->equality_value[i]];
-            largest = ic_max(largest, fabs(residual[i]));
+            largest = ic_max(largest, fabs(residual[i]) / ic_leeway(work, p->equality_source[i]));
         }
-        if (largest <= 1e-3 * work->options->feasibility_tolerance || !(largest < 0.5 * previous) || round == 20)
+        if (largest <= 1e-3 || !(largest < 0.5 * previous) || round == 20)
             return round > 0;
         previous = largest;
         ic_ldl_solve(p->eliminated, p->gram_start, p->gram_row, p->gram_factor, p->gram_inverse_pivot, residual);
@@ -95,27 +101,16 @@ IC_LINKAGE void ic_try_step(ic_work *work, const double *step, double length, in
     ic_settle(work, tighten);
 }
 
-/* The trial point's worst violation of a linear row, beyond what rounding explains. */
-IC_LINKAGE double ic_linear_violation(const ic_work *work) {
+/* Whether the trial point meets the linear rows, but for rounding. */
+IC_LINKAGE int ic_meets_linear_rows(const ic_work *work) {
     const ic_plan *p = work->plan;
     const double *values = work->values;
-    double worst = 0, size = 0;
-    for (int i = 0; i < p->linear_end; i++) worst = ic_max(worst, values[p->row_value[i]] - 1e-14 * work->row_scale[i]);
-    for (int i = p->nonlinear_end; i < p->rows; i++)
-        worst = ic_max(worst, fabs(values[p->row_value[i]]) - 1e-14 * work->row_scale[i]);
-    for (int i = 0; i < p->eliminated; i++) {
-        const double residual = fabs(values[p->equality_value[i]]);
-        if (residual <= work->options->feasibility_tolerance) continue;
-        size = 0;
-        for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)
-            size += fabs(p->equality_coefficient[k]) * work->unknown_scale[p->equality_unknown[k]];
-        worst = ic_max(worst, residual - 1e-14 * size);
+    for (int i = 0; i < p->rows; i++) {
+        if (i >= p->linear_end && i < p->nonlinear_end) continue;
+        const double value = values[p->row_value[i]], violation = i < p->linear_end ? value : fabs(value);
+        if (!(violation <= ic_row_tolerance(work, i) + 1e-14 * work->row_scale[i])) return 0;
     }
-    return worst;
-}
-
-IC_LINKAGE double ic_largest_variable(const ic_work *work) {
-    double size = 0;
-    for (int j = 0; j < work->plan->variables; j++) size = ic_max(size, fabs(work->values[j]));
-    return size;
+    for (int i = 0; i < p->eliminated; i++)
+        if (!(fabs(values[p->equality_value[i]]) <= ic_leeway(work, p->equality_source[i]))) return 0;
+    return 1;
 }

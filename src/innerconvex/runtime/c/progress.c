@@ -2,6 +2,8 @@
 #include "work.h"
 
 #define IC_DIVERGED 1e20 /* times the size of the start */
+#define IC_KEPT_PACE 0.3 /* a logarithm, the slowest common fall, keeps all of it */
+#define IC_LONGEST_LEAP 1e3 /* typical sizes that one step may add */
 
 /* Reads the clock, and books the time since the last reading to an account. */
 IC_LINKAGE double ic_tick(ic_work *work, double *account) {
@@ -36,7 +38,7 @@ IC_LINKAGE int ic_must_stop(ic_work *work) {
 IC_LINKAGE double ic_accuracy(const ic_work *work, double cost) {
     const double tolerance = work->options->tolerance;
     const double accuracy = ic_max(tolerance * fabs(cost), ic_min(tolerance, 1e-8) * work->cost_floor);
-    return ic_max(accuracy, work->options->absolute_tolerance);
+    return ic_max(accuracy, ic_max(work->options->absolute_tolerance, work->cost_rounding));
 }
 
 /* Whether the bounds alone prove that no point is cheaper. */
@@ -69,12 +71,32 @@ static int lowers_merit(ic_work *work) {
     return price < work->merit_weight * gain;
 }
 
-static int has_diverged(const ic_work *work) {
-    const double size = ic_largest_variable(work);
-    if (work->trial.admissible && work->trial.cost < -1e100) return 1;
-    /* So far out, rounding alone breaks an absolute tolerance. */
-    return size > IC_DIVERGED * work->start_size && work->at_best.admissible &&
-           work->trial.cost <= work->at_best.cost && work->trial.violation <= 1e-12 * size;
+/* How many times its size at the start the furthest variable has become. */
+static double growth(const ic_work *work) {
+    double most = 0;
+    for (int j = 0; j < work->plan->variables; j++)
+        most = ic_max(most, fabs(work->values[j]) / ic_max(ic_max(1, work->usual_size[j]), fabs(work->origin[j])));
+    return most;
+}
+
+/* So far out, rounding swallows even a constraint's constant term. */
+static int holds_but_for_rounding(const ic_work *work) {
+    const ic_plan *p = work->plan;
+    for (int source = p->variables; source < p->variables + p->constraints; source++)
+        if (ic_source_violation(work, source) > IC_LONGEST_LEAP * ic_leeway(work, source)) return 0;
+    return 1;
+}
+
+/* Whether the cost falls without limit. A variable that is far out proves nothing by itself: the
+ * fall must also keep its pace over the second half of the way, on a logarithmic scale. */
+static int has_diverged(ic_work *work) {
+    const double cost = work->trial.cost;
+    if (!work->at_best.admissible || cost > work->at_best.cost || work->values[*work->plan->least_cost] > -INFINITY) return 0;
+    if (work->trial.admissible && cost < -1e100) return 1;
+    const double size = growth(work);
+    if (size * size <= IC_DIVERGED) work->halfway_cost = work->at_best.cost;
+    const double early = work->first_cost - work->halfway_cost, late = work->halfway_cost - cost;
+    return size > IC_DIVERGED && late > IC_KEPT_PACE * early + ic_accuracy(work, cost) && holds_but_for_rounding(work);
 }
 
 /* Offers the trial point as the best one and as an iterate. Returns whether it was progress. */
@@ -83,11 +105,11 @@ IC_LINKAGE int ic_offer(ic_work *work, double predicted_cost, ic_urgency urgency
     const ic_verdict trial = work->trial, best = work->at_best;
     if (!isfinite(trial.violation) || work->stopped) return 0;
     if (work->output->iterations >= work->options->max_iterations) return 0;
-    const int is_best = best.admissible ? trial.admissible && trial.cost < best.cost
+    const int is_best = best.admissible ? trial.admissible && trial.cost < best.cost - work->least_gain
                                         : trial.admissible || trial.violation < best.violation;
     if (is_best) {
-        if (!best.admissible) work->start_size = ic_max(1, ic_largest_variable(work));
-        work->at_best = trial;
+        if (!best.admissible) work->first_cost = work->halfway_cost = trial.cost;
+        work->at_best = trial, work->least_gain = 0;
         ic_copy(work->best, work->values, p->variables);
     }
     int counts = lowers_merit(work) || (is_best && trial.admissible);

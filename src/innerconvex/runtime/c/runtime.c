@@ -6,6 +6,7 @@
 #pragma STDC FP_CONTRACT OFF
 #endif
 
+#include "approach.c"
 #include "barrier.c"
 #include "branches.c"
 #include "clip.c"
@@ -22,6 +23,7 @@
 #include "model.c"
 #include "newton_system.c"
 #include "point.c"
+#include "probe.c"
 #include "progress.c"
 #include "regularisation.c"
 #include "report.c"
@@ -31,4 +33,6 @@
 #include "start.c"
 #include "subproblem.c"
 #include "tape.c"
+#include "tolerance.c"
+#include "units.c"
 #include "workspace.c"

@@ -1,14 +1,17 @@
 /* Typical sizes of the unknowns, forms and rows, from which every weight and threshold is derived. */
 #include "work.h"
 
-/* The geometric mean of the magnitudes, leaving out those that are as good as zero. */
-static double typical_size(const double *x, int count) {
-    double largest = 0, exponents = 0;
+#define IC_NOISE 1e-4   /* a value below this, both by itself and beside the largest, is as good as zero */
+#define IC_OUTLIER 1e4  /* times the mean; such a value is in other units, or has run away */
+
+/* The geometric mean of the magnitudes in (least, most], or one if there are none. Smaller ones may count as one. */
+static double mean_size(const double *x, int count, double least, double most, int counts_zeros) {
+    double exponents = 0;
     int used = 0;
     for (int j = 0; j < count; j++)
-        if (isfinite(x[j])) largest = ic_max(largest, fabs(x[j]));
-    for (int j = 0; j < count; j++)
-        if (isfinite(x[j]) && fabs(x[j]) > 1e-9 * largest) {
+        if (fabs(x[j]) <= least) {
+            used += counts_zeros;
+        } else if (fabs(x[j]) <= most) {
             int exponent;
             const double mantissa = frexp(fabs(x[j]), &exponent);
             exponents += exponent + 2 * mantissa - 2; /* nearly log2, and the same with every libm */
@@ -19,14 +22,30 @@ static double typical_size(const double *x, int count) {
     return ldexp(1 + mean - floor(mean), (int)floor(mean));
 }
 
-static void derive_scales(ic_work *work) {
+IC_LINKAGE double ic_typical_size(const double *x, int count) {
+    double largest = 0;
+    for (int j = 0; j < count; j++)
+        if (isfinite(x[j])) largest = ic_max(largest, fabs(x[j]));
+    const double noise = IC_NOISE * ic_min(1, largest), mean = mean_size(x, count, noise, largest, largest > 1e8);
+    return largest > IC_OUTLIER * mean ? mean_size(x, count, noise, IC_OUTLIER * mean, 0) : mean;
+}
+
+/* The sum of the sizes of each form's terms. */
+IC_LINKAGE void ic_size_forms(const ic_work *work, const double *unknowns, double *sizes) {
     const ic_plan *p = work->plan;
     for (int f = 0; f < p->forms; f++) {
         double sum = 0;
         for (int k = p->form_start[f]; k < p->form_start[f + 1]; k++)
-            sum += fabs(work->values[p->form_coefficient[k]]) * work->unknown_scale[p->form_unknown[k]];
-        work->form_scale[f] = sum > 0 ? sum : 1;
+            sum += fabs(work->values[p->form_coefficient[k]] * unknowns[p->form_unknown[k]]);
+        sizes[f] = sum;
     }
+}
+
+static void derive_scales(ic_work *work) {
+    const ic_plan *p = work->plan;
+    ic_size_forms(work, work->unknown_scale, work->form_scale);
+    for (int f = 0; f < p->forms; f++) work->form_scale[f] = work->form_scale[f] > 0 ? work->form_scale[f] : 1;
+    work->is_rescaled = 1;
     const ic_index *entry = p->metric_entry;
     ic_clear(work->metric, p->matrix_start[p->order]);
     for (int j = 0; j < p->unknowns; j++) {
@@ -37,20 +56,55 @@ static void derive_scales(ic_work *work) {
     }
 }
 
+static double confined(const ic_work *work, int j, double size) {
+    if (isfinite(work->values[j])) size = ic_max(size, fabs(work->values[j]));
+    if (j < work->plan->variables && work->most[j] > work->least[j]) size = ic_min(size, work->most[j] - work->least[j]);
+    return ic_min(1e100, ic_max(size, 1e-100));
+}
+
+/* Modelling layers such as Opti write bounds as constraints, and they say as much about a size. */
+IC_LINKAGE void ic_find_ranges(ic_work *work) {
+    const ic_plan *p = work->plan;
+    const double *values = work->values;
+    for (int j = 0; j < p->variables; j++) work->least[j] = values[p->lower[j]], work->most[j] = values[p->upper[j]];
+    for (int i = 0; i < p->linear_end; i++) {
+        const int constraint = p->row_source[i] - p->variables;
+        if (constraint < 0 || p->term_start[constraint + 1] - p->term_start[constraint] != 1) continue;
+        const int k = p->term_start[constraint], j = p->term_unknown[k];
+        const double bound = values[(p->row_side[i] > 0 ? p->upper : p->lower)[p->row_source[i]]];
+        const double slope = values[p->term_coefficient[k]], limit = (bound - values[p->constant_term[constraint]]) / slope;
+        if (!isfinite(limit)) continue;
+        if (p->row_side[i] * slope > 0) work->most[j] = ic_min(work->most[j], limit);
+        else work->least[j] = ic_max(work->least[j], limit);
+    }
+}
+
 /* Takes the sizes from the trial point. A variable that happens to be small there gets the size
  * of the others, unless its bounds are narrower. */
 IC_LINKAGE void ic_scale_unknowns(ic_work *work) {
     const ic_plan *p = work->plan;
     const double *values = work->values;
-    const double of_variables = typical_size(values, p->variables);
-    const double of_auxiliaries = typical_size(values + p->variables, p->unknowns - p->variables);
+    double of_variables = ic_typical_size(values, p->variables);
+    double of_auxiliaries = ic_typical_size(values + p->variables, p->unknowns - p->variables);
+    if (work->is_noise && of_variables < IC_NOISE) of_variables = 1, of_auxiliaries = of_auxiliaries < IC_NOISE ? 1 : of_auxiliaries;
     for (int j = 0; j < p->unknowns; j++) {
         double size = j < p->variables ? of_variables : of_auxiliaries;
-        if (isfinite(values[j])) size = ic_max(size, fabs(values[j]));
-        if (j < p->variables && values[p->upper[j]] > values[p->lower[j]])
-            size = ic_min(size, values[p->upper[j]] - values[p->lower[j]]);
-        work->unknown_scale[j] = ic_min(1e100, ic_max(size, 1e-100));
+        work->loan[j] = confined(work, j, size);
+        work->start_scale[j] = work->usual_size[j] > 0 ? confined(work, j, work->usual_size[j]) : work->loan[j];
     }
+    ic_restore_scales(work);
+}
+
+/* Whether the review found the loan of a tiny start far too small. */
+IC_LINKAGE int ic_has_tiny_loan_refused(const ic_work *work) {
+    for (int j = 0; j < work->plan->variables; j++)
+        if (work->loan[j] < IC_NOISE && work->usual_size[j] > work->loan[j]) return 1;
+    return 0;
+}
+
+/* Forgets any sizes that a stray excursion left behind. */
+IC_LINKAGE void ic_restore_scales(ic_work *work) {
+    ic_copy(work->unknown_scale, work->start_scale, work->plan->unknowns);
     derive_scales(work);
 }
 

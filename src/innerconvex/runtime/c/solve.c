@@ -16,10 +16,12 @@ static ic_status search(ic_work *work) {
     const int is_warm = work->input->multipliers != NULL;
     const double push = ic_has_nonlinear_equalities(p) ? (is_warm ? 1e-6 : IC_PUSH) : 0;
     if (has_crossed_bounds(work)) return IC_INFEASIBLE;
+    /* The equalities tell of the sizes, but the small push from the bounds would only mislead. */
+    const int is_projected = !work->trial.admissible && ic_project(work, 1);
+    if (is_projected) ic_settle(work, 1), ic_take_bearings(work);
     const int is_consistent = ic_enter(work, push);
     if (memcmp(work->values, work->best, (size_t)p->variables * sizeof(double))) {
         ic_offer(work, NAN, IC_INSIST);
-        ic_scale_unknowns(work);
     }
     if (!is_consistent && !work->at_best.admissible)
         return isfinite(work->trial.violation) ? IC_INFEASIBLE : IC_INVALID_NUMBER;
@@ -31,7 +33,7 @@ static ic_status search(ic_work *work) {
         const ic_outcome outcome = ic_descend(work);
         if (work->stopped) return work->status;
         if (outcome == IC_SOLVED && ic_centre_is_best(work)) {
-            if (ic_cross_kinks(work)) continue;
+            if (ic_cross_kinks(work) || ic_outgrows_sizes(work)) continue;
             return IC_CONVERGED;
         }
         if (ic_is_at_least_cost(work)) return IC_CONVERGED; /* as where the slope is infinite, on a domain's edge */
@@ -42,14 +44,19 @@ static ic_status search(ic_work *work) {
         if (work->at_best.admissible) {
             /* The descent ended above a point that it passed, or broke down. */
             if (returns == 1 && work->holds_kinks) ic_release_kinks(work);
-            if (returns++ == 2 || !ic_set_out_from(work, work->best, 0)) return IC_STALLED;
+            if (returns++ == 2) return IC_STALLED;
+            ic_evaluate_at(work, work->best);
+            work->cost_rounding = ic_cost_rounding(work);
+            if (!ic_set_out_from(work, work->best, 0)) return IC_STALLED;
             work->barrier *= returns == 1 ? 1e-3 : 1e-6;
             continue;
         }
         if (work->output->restarts == IC_MOST_RESTARTS) return outcome == IC_TRAPPED ? IC_INFEASIBLE : IC_STALLED;
         if (work->holds_kinks) ic_release_kinks(work);
         /* A trap may be a wide plateau, so each restart goes twice as far as the last. */
-        ic_perturb(work, work->origin, 0.5 * (1 << work->output->restarts++));
+        const int count = work->output->restarts++;
+        if (!(ic_has_nonlinear_equalities(p) && count % 2 == 0 && ic_ascend(work, work->origin, 2 << count / 2)))
+            ic_perturb(work, work->origin, 0.5 * (1 << count));
         ic_enter(work, push);
         if (!ic_set_out(work, 0) && !ic_set_out_from(work, work->origin, 0)) return IC_INVALID_NUMBER;
         if (work->at_centre.admissible) ic_offer(work, NAN, IC_OFFER);
@@ -72,15 +79,17 @@ IC_LINKAGE ic_status ic_solve(const ic_plan *plan, const ic_options *options, co
     if (plan->parameters) ic_copy(work.values + plan->unknowns, input->parameters, plan->parameters);
     ic_copy(work.values + plan->unknowns + plan->parameters, plan->literal, plan->literals);
     ic_apply_parameters(&work);
+    ic_find_ranges(&work);
 
     for (int j = 0; j < plan->variables; j++)
         work.best[j] = input->start ? input->start[j] : work.values[plan->guess[j]];
     ic_evaluate_at(&work, work.best);
     ic_copy(work.best, work.values, plan->variables);
+    ic_take_bearings(&work);
     work.at_best = work.trial;
-    work.start_size = ic_max(1, ic_largest_variable(&work));
+    work.first_cost = work.halfway_cost = work.trial.cost;
+    ic_copy(work.origin, work.best, plan->variables);
     ic_record(&work, NAN);
-    ic_scale_unknowns(&work);
 
     const ic_status found = search(&work);
     const ic_status status = work.stopped ? work.status : found;

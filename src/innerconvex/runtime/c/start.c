@@ -6,11 +6,46 @@ static double price_of(const ic_work *work, int row) { return work->penalty / ic
 /* A row may exceed zero by a sliver of the tolerance, which gives an interior to sets that have none. */
 static void set_allowances(ic_work *work, int keep_centre_inside) {
     const ic_plan *p = work->plan;
-    const double tolerance = work->options->feasibility_tolerance;
     for (int i = 0; i < p->inequality_end; i++) {
+        const double tolerance = work->options->feasibility_tolerance;
         const double sliver = ic_min(1e-2 * tolerance, 1e-10 * work->row_scale[i]);
-        const double inherited = keep_centre_inside && work->row_base[i] <= tolerance ? work->row_base[i] : 0;
+        const double inherited = keep_centre_inside && work->row_base[i] > 0 && work->row_base[i] <= ic_row_tolerance(work, i) ? work->row_base[i] : 0;
         work->allowance[i] = p->row_source[i] >= p->variables && p->row_side[i] ? ic_max(sliver, inherited) : 0;
+    }
+}
+
+/* How far the barrier may push, in a row's own sizes. A share below one cannot compound over the
+ * solves of a loop, and a curved row needs more room for steps to pass along it. */
+#define IC_LINEAR_REACH 0.1
+#define IC_CURVED_REACH 0.3
+#define IC_CONE_REACH 2   /* an auxiliary starts afresh in each solve */
+#define IC_NARROW_RANGE 10 /* two limits this close need no restraint */
+
+static double reach_share(const ic_plan *p, int row) { return row < p->linear_end ? IC_LINEAR_REACH : IC_CURVED_REACH; }
+
+/* The barrier pushes a row no further from its limit than it is at the centre, or than a share of its size. */
+IC_LINKAGE void ic_set_reaches(ic_work *work) {
+    const ic_plan *p = work->plan;
+    for (int i = 0; i < p->nonlinear_end; i++) {
+        const int source = p->row_source[i];
+        const double range = p->row_side[i] ? work->values[p->upper[source]] - work->values[p->lower[source]] : INFINITY;
+        work->reach[i] = ic_max(-work->row_base[i], reach_share(p, i) * work->row_scale[i]);
+        if (range <= IC_NARROW_RANGE * work->row_scale[i]) work->reach[i] = INFINITY;
+    }
+    IC_EACH_GROUP(g, work) {
+        if (g.kind != IC_CONE) continue;
+        ic_gather(&g, g.reach, work->form_scale, g.form + g.inputs * g.count, 1);
+        IC_EACH_LANE(l, g.lanes) g.reach[l] *= IC_CONE_REACH;
+    }
+}
+
+/* When the unknowns grow, a slack that stayed small would leave the Newton matrix no digits. */
+IC_LINKAGE void ic_extend_reaches(ic_work *work) {
+    const ic_plan *p = work->plan;
+    for (int i = 0; i < p->inequality_end; i++) work->reach[i] = ic_max(work->reach[i], reach_share(p, i) * ic_slope(work, i));
+    IC_EACH_GROUP(g, work) {
+        for (int l = 0; g.kind == IC_CONE && l < g.count; l++)
+            g.reach[l] = ic_max(g.reach[l], IC_CURVED_REACH * work->form_scale[g.form[g.inputs * g.count + l]]);
     }
 }
 
@@ -81,7 +116,8 @@ IC_LINKAGE void ic_recentre(ic_work *work, int keep_centre_inside) {
     const int hard_end = work->mode == IC_ELASTIC_ROWS ? p->definition_end : work->slack_end;
     IC_EACH(i, 0, hard_end) {
         const double centred = ic_min(mu / (work->multiplier[i] + 1e-150), 0.1 * work->row_scale[i]);
-        work->slack[i] = ic_max(work->allowance[i] - work->row[i], centred);
+        const double margin = work->allowance[i] - work->row[i];
+        work->slack[i] = !keep_centre_inside && ic_has_nonlinear_equalities(p) && i < p->linear_end && margin > 0.03 * centred ? margin : ic_max(margin, centred);
         const double central = mu / work->slack[i];
         work->multiplier[i] = work->slack_dual[i] = ic_min(ic_max(work->multiplier[i], central), 10 * central);
     }

@@ -31,15 +31,14 @@ static double priced_residual(const ic_work *work) {
 static int step_obeys_model(const ic_work *work) {
     const ic_plan *p = work->plan;
     const int hard_end = work->mode == IC_ELASTIC_ROWS ? p->definition_end : p->inequality_end;
-    const double tolerance = 0.1 * work->options->feasibility_tolerance;
     for (int i = 0; i < hard_end; i++)
-        if (work->row[i] > work->allowance[i] + tolerance + 1e-15 * work->row_scale[i]) return 0;
+        if (work->row[i] > work->allowance[i] && work->row[i] > work->allowance[i] + 0.1 * ic_row_tolerance(work, i) + 1e-15 * work->row_scale[i]) return 0;
     return 1;
 }
 
 static int keeps_hard_rows(const ic_work *work) {
     if (work->mode == IC_HARD_ROWS) return work->trial.admissible;
-    return isfinite(work->trial.violation) && ic_linear_violation(work) <= work->options->feasibility_tolerance;
+    return isfinite(work->trial.violation) && ic_meets_linear_rows(work);
 }
 
 static double decrease_from(const ic_work *work, double merit) {

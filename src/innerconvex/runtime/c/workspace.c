@@ -37,6 +37,7 @@ static void take_lines(ic_group *g, cursor *c) {
     g->dz = take(c, cone), g->saved = take(c, cone), g->w = take(c, cone), g->offset = take(c, cone);
     g->head_slope = take(c, is_cone * input_lines);
     g->stiffness = take(c, is_cone * line), g->head = take(c, is_cone * line);
+    g->reach = take(c, is_cone * line);
 }
 
 static void pass_index_tables(ic_group *g) {
@@ -45,6 +46,7 @@ static void pass_index_tables(ic_group *g) {
     g->entry += ic_triangle(g->width) * g->count;
     if (g->kind != IC_CONE) {
         g->row += g->outputs * g->count;
+        g->owner += g->outputs * g->count;
         g->jacobian += g->outputs * g->inputs * g->count;
     }
 }
@@ -56,7 +58,7 @@ static void lay_out_groups(ic_work *w, cursor *c) {
     const ic_plan *p = w->plan;
     int lane_scratch = 0, registers = 0;
     ic_group g = {.value = p->group_value, .form = p->group_form, .entry = p->group_hessian};
-    g.row = p->group_row, g.jacobian = p->group_jacobian;
+    g.row = p->group_row, g.owner = p->group_owner, g.jacobian = p->group_jacobian;
     w->group_views = take(c, IC_VIEW_SIZE * p->groups);
     for (; g.number < p->groups; g.number++, pass_index_tables(&g)) {
         read_fields(&g, p->group_field + IC_GROUP_FIELDS * g.number);
@@ -75,14 +77,15 @@ IC_LINKAGE size_t ic_lay_out(ic_work *w, double *memory) {
     /* Two more rows: the cost, and a spare one for the elements of settled rows. */
     const int rows = p->rows + 2, slopes = p->row_start[p->rows + 1] + 1;
     double **const by_unknown[] = {&w->centre,   &w->best,          &w->origin,
-                                   &w->bookmark, &w->unknown_scale, &w->unknown_scratch};
+                                   &w->bookmark, &w->unknown_scale, &w->unknown_scratch,
+ &w->usual_size, &w->loan, &w->start_scale, &w->known_size, &w->least_rate, &w->greatest_rate};
     double **const by_form[] = {&w->form_scale, &w->form_step, &w->form_direction, &w->form_scratch};
     double **const by_position[] = {&w->step, &w->gradient, &w->inverse_pivot, &w->direction};
     double **const by_row[] = {
         &w->row_scale,       &w->row_base,          &w->row,          &w->multiplier,    &w->slack,
         &w->slack_dual,      &w->overrun,           &w->overrun_dual, &w->allowance,     &w->saved_multiplier,
         &w->softness,        &w->row_weight,        &w->row_target,   &w->row_direction, &w->multiplier_direction,
-        &w->slack_direction, &w->overrun_direction, &w->previous_row, &w->trial_slack};
+        &w->slack_direction, &w->overrun_direction, &w->previous_row, &w->trial_slack, &w->reach};
 #define IC_TAKE_ALL(list, count) \
     for (size_t i = 0; i < sizeof list / sizeof *list; i++) *list[i] = take_padded(&c, count)
     IC_TAKE_ALL(by_unknown, p->unknowns);
@@ -90,9 +93,13 @@ IC_LINKAGE size_t ic_lay_out(ic_work *w, double *memory) {
     IC_TAKE_ALL(by_position, p->order);
     IC_TAKE_ALL(by_row, rows);
 #undef IC_TAKE_ALL
+    w->constraint_size = take_padded(&c, p->constraints + 2), w->term_size = take_padded(&c, p->constraints + 2);
+    w->tolerance = take_padded(&c, p->constraints);
+ w->least = take_padded(&c, p->variables), w->most = take_padded(&c, p->variables);
     w->values = take_padded(&c, p->values);
     w->reduced = take_padded(&c, p->reduced_start[p->forms]);
     w->jacobian_base = take_padded(&c, slopes), w->jacobian = take_padded(&c, slopes);
+    w->bend = take_padded(&c, slopes);
     w->hessian = take_padded(&c, p->hessian_entries);
     w->matrix = take_padded(&c, p->matrix_start[p->order]), w->factor = take_padded(&c, p->factor_start[p->order]);
     w->metric = take_padded(&c, p->matrix_start[p->order]);
