@@ -1,6 +1,6 @@
 /* Hessian clipping, judged on matrices whose eigenvalues and eigenvectors are chosen. */
 #include "check.h"
-#include "clip.c"
+#include "linear/clip.c"
 
 enum { MOST = IC_LARGEST_EIGENPROBLEM + 4 };
 typedef enum { MIXED, CONVEX, CONCAVE, REPEATED, RANK_ONE, ZERO, SPECTRA } spectrum;
@@ -29,16 +29,15 @@ static void compose(double *packed, const double *values, const double *v, int n
 
 static void check_group(int n, int count, double size) {
     const int lanes = (count + IC_LANE_BLOCK - 1) & -IC_LANE_BLOCK, entries = ic_triangle(n);
-    ic_group g = {.inputs = n, .count = count, .lanes = lanes, .second_order = 1,
-                  .hessian = doubles(entries * lanes), .scale = doubles(n * lanes)};
+    double *hessian = doubles(entries * lanes), *scale = doubles(n * lanes);
     double *given = doubles(entries * lanes), *clipped = doubles(entries * lanes), *least = doubles(lanes);
-    double *scratch = doubles(ic_clip_scratch(&g));
+    double *scratch = doubles(ic_clip_scratch(n, lanes));
     for (int l = 0; l < lanes; l++) {
         double values[MOST] = {0}, v[MOST] = {0};
         least[l] = 0;
         for (int k = 0; k < n; k++) {
             values[k] = eigenvalue((spectrum)((l + count) % SPECTRA), k), v[k] = draw();
-            g.scale[k * lanes + l] = pow(10, 3 * draw());
+            scale[k * lanes + l] = pow(10, 3 * draw());
             least[l] = fmin(least[l], values[k]);
         }
         compose(given + l * entries, values, v, n);
@@ -46,22 +45,22 @@ static void check_group(int n, int count, double size) {
         compose(clipped + l * entries, values, v, n);
         for (int i = 0, e = 0; i < n; i++)
             for (int j = 0; j <= i; j++, e++)
-                g.hessian[e * lanes + l] = size * given[l * entries + e] / (g.scale[i * lanes + l] * g.scale[j * lanes + l]);
+                hessian[e * lanes + l] = size * given[l * entries + e] / (scale[i * lanes + l] * scale[j * lanes + l]);
     }
 
-    ic_clip_hessian(&g, scratch);
+    ic_clip(&(ic_hessians){n, count, lanes, hessian, scale}, scratch);
 
     for (int l = 0; l < count; l++)
         for (int i = 0, e = 0; i < n; i++)
             for (int j = 0; j <= i; j++, e++) {
-                const double found = g.hessian[e * lanes + l] * g.scale[i * lanes + l] * g.scale[j * lanes + l] / size;
+                const double found = hessian[e * lanes + l] * scale[i * lanes + l] * scale[j * lanes + l] / size;
                 const double added = found - given[l * entries + e];
                 if (n <= IC_LARGEST_EIGENPROBLEM) CHECK(fabs(found - clipped[l * entries + e]) < 1e-9);
                 /* A larger matrix gets a shift that covers its least eigenvalue, and not by far. */
                 else if (i == j) CHECK(added >= -least[l] - 1e-12 && added <= -4 * least[l] + 0.02);
                 else CHECK(fabs(added) < 1e-14);
             }
-    free(g.hessian), free(g.scale), free(given), free(clipped), free(least), free(scratch);
+    free(hessian), free(scale), free(given), free(clipped), free(least), free(scratch);
 }
 
 int main(void) {

@@ -1,12 +1,13 @@
 /* The sparse factorisation on awkward shapes, judged by multiplying the solution back. */
 #include "check.h"
-#include "ldl.c"
+#include "linear/ldl.c"
+#include "linear/sparse.c"
 
 enum { SMALL = 12, MOST = 100, ENTRIES = MOST * MOST };
 
 static int is_late;
 
-IC_LINKAGE int ic_is_called_off(ic_work *work, double *account) { return (void)work, (void)account, is_late; }
+static int read_flag(void *flag) { return *(int *)flag; }
 
 typedef struct {
     int order, kept; /* the last `kept` pivots should be negative */
@@ -49,23 +50,21 @@ static double solve_error(const matrix *m, int force_signs) {
                           .matrix_start = t.matrix_start, .matrix_row = t.matrix_row, .factor_start = t.factor_start,
                           .factor_row = t.factor_row, .schedule_start = t.schedule_start,
                           .schedule_column = t.schedule_column, .schedule_entry = t.schedule_entry};
-    ic_output output;
-    ic_work work = {.plan = &plan, .output = &output, .matrix = t.values, .factor = doubles(t.factor_start[n]),
-                    .inverse_pivot = doubles(n), .order_scratch = doubles(2 * n)};
+    ic_factor factor = {&plan, t.values, doubles(t.factor_start[n]), doubles(n), doubles(n)};
     double *x = doubles(n), chosen[MOST], right[MOST] = {0}, error = -1;
     for (int j = 0; j < n; j++) chosen[j] = draw();
-    for (int i = 0; i < n; i++) x[i] = right[i] = ic_dot(m->a[i], chosen, n);
-    if (ic_factorise(&work, force_signs)) {
-        ic_ldl_solve(n, t.factor_start, t.factor_row, work.factor, work.inverse_pivot, x);
+    for (int i = 0; i < n; i++) right[i] = ic_dot(m->a[i], chosen, n);
+    if (ic_factorise(&factor, force_signs, (ic_deadline){read_flag, &is_late})) {
+        ic_solve_factored(&factor, right, x);
         error = 0;
         for (int i = 0; i < n; i++) {
-            CHECK((work.inverse_pivot[i] < 0) == (i >= n - m->kept) && isfinite(x[i]));
+            CHECK((factor.inverse_pivot[i] < 0) == (i >= n - m->kept) && isfinite(x[i]));
             double size = 1e-300;
             for (int j = 0; j < n; j++) size += fabs(m->a[i][j]) * (fabs(x[j]) + fabs(chosen[j]));
             error = fmax(error, fabs(ic_dot(m->a[i], x, n) - right[i]) / size);
         }
     }
-    free(x), free(work.factor), free(work.inverse_pivot), free(work.order_scratch);
+    free(x), free(factor.entries), free(factor.inverse_pivot), free(factor.line);
     return error;
 }
 

@@ -11,8 +11,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 MANIFEST = ".innerconvex-export.json"
-VERSION = 1
-_OWN_PATH = re.compile(r"(runtime/)?\w+(\.\w+)?", re.ASCII)
+VERSION = 2  # format 1 differs only in having no folders within runtime/
+_OWN_PATH = re.compile(r"(runtime/(\w+/)?)?\w+(\.\w+)?", re.ASCII)
 
 
 def write_folder(place: str | os.PathLike[str], files: Mapping[str, str]) -> None:
@@ -20,7 +20,7 @@ def write_folder(place: str | os.PathLike[str], files: Mapping[str, str]) -> Non
     if not isinstance(place, str | os.PathLike) or place == "":
         raise TypeError(f"folder must be a path, not {place!r:.60}")
     folder = Path(place)
-    subfolders = {(folder / name).parent for name in files} - {folder}
+    subfolders = sorted({folder / parent for name in files for parent in Path(name).parents} - {folder})
     for path in (folder, *subfolders):
         if (path.exists() and not path.is_dir()) or (path.is_symlink() and (path != folder or not path.exists())):
             raise NotADirectoryError(f"{path} is in the way, and is not a plain folder; nothing was exported")
@@ -69,7 +69,7 @@ def _read_manifest(path: Path) -> dict[str, str]:
     is_sound = isinstance(files, dict) and all(
         _OWN_PATH.fullmatch(name) and re.fullmatch("[0-9a-f]{64}", str(checksum)) for name, checksum in files.items()
     )
-    if version != VERSION or files is None or not is_sound:
+    if version not in (1, VERSION) or files is None or not is_sound:
         raise ValueError(f"{path} is damaged, so the export's files cannot be told from others; choose another folder")
     return files
 

@@ -43,7 +43,8 @@ def project_files(solver: Built, prefix: str, sample: Sample) -> dict[str, str]:
         path.stem.replace("PREFIX", prefix): _Template(path.read_text("utf-8")).substitute(fields)
         for path in sorted(_TEMPLATES.glob("*.in"))
     }
-    runtime = {f"runtime/{path.name}": path.read_text("utf-8") for path in sorted(_RUNTIME.glob("*.[ch]"))}
+    sources = sorted(_RUNTIME.rglob("*.[ch]"))
+    runtime = {f"runtime/{path.relative_to(_RUNTIME).as_posix()}": path.read_text("utf-8") for path in sources}
     header = (_TEMPLATES / "PREFIX.h.in").read_text("utf-8")
     public = {prefix + suffix for suffix in re.findall(r"@\{prefix\}(_\w+)", header)}
     if taken := public.intersection(re.findall(r"\w+", " ".join(runtime.values()))):

@@ -1,4 +1,4 @@
-"""Sparse matrices that stay fixed during a solve, in the layout that `runtime/c/sparse.c` applies."""
+"""Sparse matrices that stay fixed during a solve, in the layout that `runtime/c/linear/sparse.c` applies."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The runtime's operation codes, in the order of `runtime/c/operations.h`."""
+"""The runtime's operation codes, in the order of `runtime/c/model/operations.h`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The plan, and the table that collects its arrays. `runtime/c/plan.h` documents each one."""
+"""The plan, and the table that collects its arrays. `runtime/c/base/plan.h` documents each one."""
 
 from __future__ import annotations
 

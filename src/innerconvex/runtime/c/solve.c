@@ -1,98 +1,81 @@
-/* The entry point: the start, the restarts, and the status. */
-#include "work.h"
+/* The entry point: lays out the parts of a solve, runs the search, and reports. */
+#include "solve.h"
 
-#define IC_MOST_RESTARTS 8
+#include "strategy/strategy.h"
 
-static int has_crossed_bounds(ic_work *work) {
-    const ic_plan *p = work->plan;
-    for (int source = 0; source < p->variables + p->constraints; source++)
-        if (!(work->values[p->lower[source]] <= work->values[p->upper[source]]))
-            return work->output->culprit = source, 1;
-    return 0;
+/* Gives each part its arrays, or only counts them if `memory` is NULL. Returns the number of doubles. */
+static size_t lay_out(ic_solver *s, const ic_plan *p, double *memory) {
+    ic_context *cx = &s->cx;
+    ic_cursor cursor = {memory, 0};
+    cx->plan = p;
+    cx->watch = &s->watch;
+    cx->scratch.form = ic_take(&cursor, p->forms);
+    cx->scratch.unknown = ic_take(&cursor, p->unknowns);
+    cx->scratch.row = ic_take(&cursor, ic_row_count(p) > p->eliminated ? ic_row_count(p) : p->eliminated);
+    cx->scratch.order = ic_take(&cursor, 2 * p->order);
+    ic_lay_out_groups(cx, &cursor);
+    ic_lay_out_sizes(&s->sizes, cx, &cursor);
+    ic_lay_out_point(&s->trial, &s->sizes, &cursor);
+    ic_lay_out_model(&s->model, &s->sizes, &cursor);
+    ic_lay_out_duals(&s->duals, &s->sizes, &cursor);
+    ic_lay_out_newton(&s->newton, &s->sizes, &cursor);
+    ic_lay_out_record(&s->record, cx, &cursor);
+    s->bookmark = ic_take(&cursor, p->variables);
+    s->noise = ic_take(&cursor, p->order);
+    cx->given = s->trial.values;
+    cx->reduced = s->trial.reduced;
+    return cursor.used;
 }
 
-static ic_status search(ic_work *work) {
-    const ic_plan *p = work->plan;
-    const int is_warm = work->input->multipliers != NULL;
-    const double push = ic_has_nonlinear_equalities(p) ? (is_warm ? 1e-6 : IC_PUSH) : 0;
-    if (has_crossed_bounds(work)) return IC_INFEASIBLE;
-    /* The equalities tell of the sizes, but the small push from the bounds would only mislead. */
-    const int is_projected = !work->trial.admissible && ic_project(work, 1);
-    if (is_projected) ic_settle(work, 1), ic_take_bearings(work);
-    const int is_consistent = ic_enter(work, push);
-    if (memcmp(work->values, work->best, (size_t)p->variables * sizeof(double))) {
-        ic_offer(work, NAN, IC_INSIST);
-    }
-    if (!is_consistent && !work->at_best.admissible)
-        return isfinite(work->trial.violation) ? IC_INFEASIBLE : IC_INVALID_NUMBER;
-    ic_copy(work->origin, work->values, p->variables);
-    if (!ic_set_out(work, is_warm)) return IC_INVALID_NUMBER;
-    ic_copy(work->origin, work->centre, p->variables);
+IC_LINKAGE size_t ic_workspace_size(const ic_plan *plan) {
+    ic_solver counted;
+    return lay_out(&counted, plan, NULL);
+}
 
-    for (int returns = 0;;) {
-        const ic_outcome outcome = ic_descend(work);
-        if (work->stopped) return work->status;
-        if (outcome == IC_SOLVED && ic_centre_is_best(work)) {
-            if (ic_cross_kinks(work) || ic_outgrows_sizes(work)) continue;
-            return IC_CONVERGED;
-        }
-        if (ic_is_at_least_cost(work)) return IC_CONVERGED; /* as where the slope is infinite, on a domain's edge */
-        if (ic_has_free_kinks(work)) {
-            ic_copy(work->bookmark, work->at_best.admissible ? work->best : work->centre, p->variables);
-            if (ic_hold_kinks(work, work->bookmark)) continue;
-        }
-        if (work->at_best.admissible) {
-            /* The descent ended above a point that it passed, or broke down. */
-            if (returns == 1 && work->holds_kinks) ic_release_kinks(work);
-            if (returns++ == 2) return IC_STALLED;
-            ic_evaluate_at(work, work->best);
-            work->cost_rounding = ic_cost_rounding(work);
-            if (!ic_set_out_from(work, work->best, 0)) return IC_STALLED;
-            work->barrier *= returns == 1 ? 1e-3 : 1e-6;
-            continue;
-        }
-        if (work->output->restarts == IC_MOST_RESTARTS) return outcome == IC_TRAPPED ? IC_INFEASIBLE : IC_STALLED;
-        if (work->holds_kinks) ic_release_kinks(work);
-        /* A trap may be a wide plateau, so each restart goes twice as far as the last. */
-        const int count = work->output->restarts++;
-        if (!(ic_has_nonlinear_equalities(p) && count % 2 == 0 && ic_ascend(work, work->origin, 2 << count / 2)))
-            ic_perturb(work, work->origin, 0.5 * (1 << count));
-        ic_enter(work, push);
-        if (!ic_set_out(work, 0) && !ic_set_out_from(work, work->origin, 0)) return IC_INVALID_NUMBER;
-        if (work->at_centre.admissible) ic_offer(work, NAN, IC_OFFER);
-        work->penalty *= 10;
+static void take_start(ic_solver *s, const ic_input *input) {
+    const ic_plan *p = s->cx.plan;
+    double *values = s->trial.values;
+    if (p->parameters) ic_copy(values + p->unknowns, input->parameters, p->parameters);
+    ic_copy(values + p->unknowns + p->parameters, p->literal, p->literals);
+    ic_apply_parameters(&s->trial);
+    ic_find_ranges(&s->sizes);
+    for (int j = 0; j < p->variables; j++) s->bookmark[j] = input->start ? input->start[j] : values[p->guess[j]];
+    ic_evaluate_at(&s->trial, s->bookmark);
+    ic_take_bearings(s);
+}
+
+/* Brings the trial point and the model to the best point, and the multipliers to the user's own problem. */
+static void return_for_report(ic_solver *s) {
+    const ic_plan *p = s->cx.plan;
+    const size_t bytes = (size_t)p->variables * sizeof(double);
+    const double *best = s->record.best;
+    const int is_at_hand =
+        s->model.is_expanded && !memcmp(best, s->model.centre, bytes) && !memcmp(best, s->trial.values, bytes);
+    if (!is_at_hand) {
+        ic_evaluate_at(&s->trial, best);
+        ic_move_centre(s, IC_TANGENTS);
     }
+    ic_reset_step(&s->model);
+    s->duals.multiplier[p->rows] = 1;
+    ic_clear(s->duals.multiplier + p->linear_end, p->trust_end - p->linear_end);
 }
 
 IC_LINKAGE ic_status ic_solve(const ic_plan *plan, const ic_options *options, const ic_hooks *hooks,
                               const ic_input *input, ic_output *output, double *workspace) {
     static const ic_hooks no_hooks = {NULL, NULL, NULL, NULL};
-    ic_work work = {.plan = plan, .options = options, .hooks = hooks ? hooks : &no_hooks, .input = input};
-    work.output = output;
-    work.began = ic_tick(&work, NULL);
+    ic_solver s = {.cx.options = options, .given_multipliers = input->multipliers};
+    s.watch = (ic_watch){.hooks = hooks ? hooks : &no_hooks, .options = options, .time_limit = input->time_limit};
+    s.watch.began = ic_tick(&s.watch, IC_UNBOOKED);
     memset(workspace, 0, ic_workspace_size(plan) * sizeof *workspace);
-    ic_lay_out(&work, workspace);
-    output->convexification_time = output->evaluation_time = output->linear_algebra_time = 0;
-    output->iterations = output->newton_steps = output->convex_problems = output->restarts = 0;
-    output->culprit = -1;
+    lay_out(&s, plan, workspace);
 
-    if (plan->parameters) ic_copy(work.values + plan->unknowns, input->parameters, plan->parameters);
-    ic_copy(work.values + plan->unknowns + plan->parameters, plan->literal, plan->literals);
-    ic_apply_parameters(&work);
-    ic_find_ranges(&work);
+    take_start(&s, input);
+    ic_begin_record(&s.record, &s.trial);
+    const ic_status found = ic_search(&s);
+    const ic_status status = s.watch.stopped ? s.watch.status : found;
 
-    for (int j = 0; j < plan->variables; j++)
-        work.best[j] = input->start ? input->start[j] : work.values[plan->guess[j]];
-    ic_evaluate_at(&work, work.best);
-    ic_copy(work.best, work.values, plan->variables);
-    ic_take_bearings(&work);
-    work.at_best = work.trial;
-    work.first_cost = work.halfway_cost = work.trial.cost;
-    ic_copy(work.origin, work.best, plan->variables);
-    ic_record(&work, NAN);
-
-    const ic_status found = search(&work);
-    const ic_status status = work.stopped ? work.status : found;
-    ic_report(&work);
+    return_for_report(&s);
+    ic_close_record(&s.record, &s.trial);
+    ic_report(output, &s.record, &s.trial, &s.model, &s.duals);
     return status;
 }

@@ -1,0 +1,75 @@
+/* base: what every other layer stands on.
+ *
+ * Offers    the plan, the caller's types, vector helpers, the workspace's cursor, and the watch.
+ * Writes    ic_watch is written only here, except that a loop counts its own steps and iterations.
+ *           Any function may write the scratch, and none expects it to survive a call to another file.
+ * Failures  none. A stop is not an error: it sets watch->stopped, and every loop looks at that.
+ */
+#ifndef IC_BASE_H
+#define IC_BASE_H
+
+#include <stddef.h>
+
+#include "interface.h"
+#include "lanes.h"
+#include "plan.h"
+
+/* Hands out the caller's workspace. */
+typedef struct {
+    double *memory; /* NULL while only counting */
+    size_t used;
+} ic_cursor;
+
+/* Arrays start on lane blocks, so that vector loads stay aligned if the workspace is. */
+static inline double *ic_take(ic_cursor *cursor, int count) {
+    double *start = cursor->memory ? cursor->memory + cursor->used : NULL;
+    cursor->used += (size_t)((count + IC_LANE_BLOCK - 1) & -IC_LANE_BLOCK);
+    return start;
+}
+
+typedef enum { IC_UNBOOKED, IC_CONVEXIFYING, IC_EVALUATING, IC_SOLVING, IC_ACCOUNTS } ic_account;
+
+/* The time and the work spent, and whether the solve must end. */
+typedef struct {
+    const ic_hooks *hooks;
+    const ic_options *options;
+    double time_limit, began, last_tick, spent[IC_ACCOUNTS];
+    int iterations, newton_steps;
+    int stopped;
+    ic_status status; /* why, once stopped */
+} ic_watch;
+
+IC_LINKAGE double ic_tick(ic_watch *watch, ic_account account);
+IC_LINKAGE void ic_stop(ic_watch *watch, ic_status status);
+IC_LINKAGE int ic_is_called_off(ic_watch *watch, ic_account account);
+IC_LINKAGE int ic_must_stop(ic_watch *watch);
+
+typedef struct {
+    double *form, *unknown;
+    double *row;       /* also as long as the eliminated equalities */
+    double *order;     /* twice the order */
+    double *lane;      /* enough lines for any group */
+    double *registers; /* of a tape */
+} ic_scratch;
+
+/* What stays the same through a solve. Every part of the state points to it. */
+typedef struct {
+    const ic_plan *plan;
+    const ic_options *options;
+    ic_watch *watch;
+    ic_scratch scratch;
+    const double *given;   /* the plan's slots, of which only those that depend on no unknown may be read */
+    const double *reduced; /* the entries of B */
+    const double *group_views;
+    int cone_entries, cone_lanes; /* over all groups: lanes times the cones' length, and lanes */
+} ic_context;
+
+/* An array by rows has two more: the cost, and a spare one for the elements of settled rows. */
+static inline int ic_row_count(const ic_plan *p) { return p->rows + 2; }
+
+/* Likewise, the Jacobian has a spare entry. */
+static inline int ic_slope_count(const ic_plan *p) { return p->row_start[p->rows + 1] + 1; }
+
+static inline int ic_has_nonlinear_equalities(const ic_plan *p) { return p->nonlinear_end > p->inequality_end; }
+
+#endif

@@ -1,0 +1,142 @@
+/* interior: the primal-dual point, its Newton system, and two ways to step.
+ *
+ * Offers    ic_duals and their starts; ic_newton, which turns them and the model into a direction;
+ *           ic_barrier_step for the convex model, and ic_line_search for the problem itself.
+ * Writes    duals.c and start.c write ic_duals, and the two steps move them. A loop sets the barrier, the
+ *           penalty, the give and the cost's multiplier between steps.
+ *           system.c and direction.c write ic_newton, with cones.c for the cones' lines. A loop sets its damping.
+ * Failures  either step returns a length of 0 if the arithmetic broke down, no length was acceptable,
+ *           or the solve must stop. The duals are then as they were.
+ */
+#ifndef IC_INTERIOR_H
+#define IC_INTERIOR_H
+
+#include "../model/model.h"
+
+/* A slack follows its row's true margin while that is no smaller than this share of it. */
+#define IC_TRUE_MARGIN 0.3
+
+/* Which rows the interior-point method sees. */
+typedef enum {
+    IC_LINEAR_ROWS,  /* only the linear constraints */
+    IC_ELASTIC_ROWS, /* all, with the user's nonlinear rows relaxed under a penalty */
+    IC_HARD_ROWS
+} ic_mode;
+
+/* Each row aims at row + slack - overrun = allowance. */
+typedef struct {
+    const ic_context *cx;
+    const ic_sizes *sizes;
+    ic_mode mode;
+    int slack_end; /* rows before this have a slack */
+    double *multiplier, *slack, *slack_dual, *overrun, *overrun_dual, *allowance;
+    double *cone_s, *cone_z;    /* [cone_entries] each cone's slack and multiplier, the head first */
+    double *saved, *cone_saved; /* multipliers to return to */
+    double *reach, *cone_reach; /* the slack, or the root of det s, beyond which the barrier stops pushing */
+    double penalty;             /* a row's overrun costs penalty / ic_row_unit */
+    double barrier;             /* the barrier parameter */
+    double least_gap;           /* barrier steps aim no lower than this */
+    double give;                /* a nonlinear row yields this times its size squared times its multiplier */
+    double kept_share;          /* of that multiplier, up to which it does not yield */
+} ic_duals;
+
+typedef struct {
+    double primal, dual;
+} ic_lengths;
+
+typedef struct {
+    const ic_context *cx;
+    const ic_sizes *sizes;
+    double *hessian; /* W, in the forms */
+    ic_factor factor;
+    double *softness, *row_weight, *row_target;
+    double *direction, *form_direction, *row_direction;
+    double *multiplier_direction, *slack_direction, *overrun_direction;
+    double *cone_ds, *cone_dz;
+    double *cone_w, *cone_stiffness;    /* the Nesterov-Todd point, normalised, and the factor in front of W^-2 */
+    double *cone_offset;                /* the part of dz that does not depend on the step */
+    double *previous_row, *trial_slack; /* held by a step across calls to other files */
+    double damping;                     /* added to the matrix alone, in the metric */
+    double decrement;                   /* the direction's squared length in the matrix */
+    ic_lengths unblocked;               /* how much of it lies within the boundary, after ic_aim */
+} ic_newton;
+
+/* A plain barrier pushes a slack that costs nothing to infinity. So each pair's term is
+ * -log(s) + s / reach up to its reach, and flat beyond. This is the slope of the second part. */
+static inline double ic_restraint(double slack, double reach) { return 1 / ic_max(slack, reach); }
+
+static inline double ic_give(const ic_duals *duals, int row) {
+    return duals->give * duals->sizes->row[row] * duals->sizes->row[row];
+}
+
+static inline double ic_residual(const ic_duals *duals, const ic_model *model, int row) {
+    return model->row[row] + duals->slack[row] - duals->overrun[row] - duals->allowance[row];
+}
+
+static inline int ic_elastic_end(const ic_duals *duals) {
+    return duals->mode == IC_ELASTIC_ROWS ? duals->cx->plan->nonlinear_end : duals->cx->plan->definition_end;
+}
+
+#define IC_EACH_SLACK(i, duals) IC_EACH(i, 0, (duals)->slack_end)
+#define IC_EACH_OVERRUN(i, duals) IC_EACH(i, (duals)->cx->plan->definition_end, ic_elastic_end(duals))
+#define IC_EACH_SEEN_CONE_GROUP(g, duals) \
+    if ((duals)->mode != IC_LINEAR_ROWS)  \
+        IC_EACH_CONE_GROUP(g, (duals)->cx)
+
+/* cones.c */
+IC_LINKAGE void ic_centre_cones(ic_duals *duals, const ic_group *group);
+IC_LINKAGE void ic_add_cone_gradient(const ic_duals *duals, const ic_group *group, double *forms);
+IC_LINKAGE void ic_add_cone_restraint(const ic_duals *duals, const ic_group *group, double factor, double *forms);
+IC_LINKAGE void ic_scale_cones(ic_newton *newton, const ic_duals *duals, const ic_group *group, int convex);
+IC_LINKAGE void ic_aim_cones(ic_newton *newton, const ic_duals *duals, const ic_group *group, double target,
+                             double correction, double *forms);
+IC_LINKAGE void ic_cone_directions(ic_newton *newton, const ic_duals *duals, const ic_group *group,
+                                   ic_lengths *inverse);
+
+/* duals.c */
+IC_LINKAGE void ic_lay_out_duals(ic_duals *duals, const ic_sizes *sizes, ic_cursor *cursor);
+IC_LINKAGE void ic_set_mode(ic_duals *duals, ic_mode mode);
+IC_LINKAGE int ic_pairs(const ic_duals *duals);
+IC_LINKAGE double ic_gap(const ic_duals *duals);
+IC_LINKAGE void ic_advance(ic_duals *duals, const ic_newton *newton, ic_lengths lengths);
+IC_LINKAGE void ic_save_multipliers(ic_duals *duals);
+IC_LINKAGE void ic_restore_multipliers(ic_duals *duals);
+IC_LINKAGE void ic_gradient_in_forms(const ic_duals *duals, const ic_model *model, double *forms);
+IC_LINKAGE void ic_lagrangian_gradient(const ic_duals *duals, const ic_model *model, double *gradient);
+IC_LINKAGE double ic_dual_error(const ic_duals *duals, const ic_model *model);
+
+/* start.c */
+IC_LINKAGE void ic_set_reaches(ic_duals *duals, const ic_model *model);
+IC_LINKAGE void ic_extend_reaches(ic_duals *duals, const ic_model *model);
+IC_LINKAGE void ic_cold_multipliers(ic_duals *duals, const ic_model *model);
+IC_LINKAGE void ic_warm_multipliers(ic_duals *duals, const ic_model *model, const double *given, double accuracy);
+IC_LINKAGE void ic_recentre(ic_duals *duals, const ic_model *model, int keep_centre_inside);
+
+/* system.c */
+typedef enum { IC_NO_CURVATURE, IC_MODEL_CURVATURE, IC_TRUE_CURVATURE } ic_curvature;
+IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_cursor *cursor);
+IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *model, ic_curvature curvature);
+IC_LINKAGE void ic_shift_matrix(ic_newton *newton, double shift);
+IC_LINKAGE int ic_factorise_system(ic_newton *newton, int force_signs);
+IC_LINKAGE void ic_solve_system(ic_newton *newton);
+
+/* direction.c */
+IC_LINKAGE ic_lengths ic_find_direction(ic_newton *newton, const ic_duals *duals, const ic_model *model, double target,
+                                        double correction);
+
+/* barrier.c */
+IC_LINKAGE double ic_barrier_step(ic_duals *duals, ic_newton *newton, ic_model *model);
+
+/* line_search.c */
+enum { IC_FILTER_SIZE = 24 };
+typedef struct {
+    double residual[IC_FILTER_SIZE], objective[IC_FILTER_SIZE];
+    int entries;
+    double residual_size; /* at the start, and at least one */
+    double price;         /* of the residual; if positive, a merit takes the filter's place */
+} ic_filter;
+IC_LINKAGE void ic_aim(ic_newton *newton, const ic_duals *duals, const ic_model *model);
+IC_LINKAGE double ic_line_search(ic_filter *filter, ic_duals *duals, ic_newton *newton, ic_model *model,
+                                 ic_point *trial);
+
+#endif

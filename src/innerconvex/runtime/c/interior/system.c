@@ -1,0 +1,141 @@
+/* Assembles and solves the Newton system in the free coordinates.
+ *
+ * Each row obeys J step - softness * dz = target. An inequality is condensed into W with weight
+ * 1 / softness. A long row stays in the matrix instead. A short equality does both, which leaves
+ * the solution as it is and gives every unknown a sound pivot.
+ */
+#include "interior.h"
+
+#define IC_DEPENDENCE 1e-12 /* relative softness of a kept row, so that dependent rows factorise */
+
+IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_cursor *cursor) {
+    const ic_context *cx = sizes->cx;
+    const ic_plan *p = cx->plan;
+    double **const by_row[] = {&newton->softness,          &newton->row_weight,           &newton->row_target,
+                               &newton->row_direction,     &newton->multiplier_direction, &newton->slack_direction,
+                               &newton->overrun_direction, &newton->previous_row,         &newton->trial_slack};
+    double **const by_cone_entry[] = {&newton->cone_ds, &newton->cone_dz, &newton->cone_w, &newton->cone_offset};
+    newton->cx = cx;
+    newton->sizes = sizes;
+    for (size_t k = 0; k < sizeof by_row / sizeof *by_row; k++) *by_row[k] = ic_take(cursor, ic_row_count(p));
+    for (size_t k = 0; k < sizeof by_cone_entry / sizeof *by_cone_entry; k++)
+        *by_cone_entry[k] = ic_take(cursor, cx->cone_entries);
+    newton->cone_stiffness = ic_take(cursor, cx->cone_lanes);
+    newton->hessian = ic_take(cursor, p->hessian_entries);
+    newton->direction = ic_take(cursor, p->order);
+    newton->form_direction = ic_take(cursor, p->forms);
+    newton->factor.plan = p;
+    newton->factor.matrix = ic_take(cursor, p->matrix_start[p->order]);
+    newton->factor.entries = ic_take(cursor, p->factor_start[p->order]);
+    newton->factor.inverse_pivot = ic_take(cursor, p->order);
+    newton->factor.line = ic_take(cursor, p->order);
+}
+
+static void weigh_rows(ic_newton *newton, const ic_duals *duals) {
+    const ic_plan *p = newton->cx->plan;
+    const double *size = newton->sizes->row;
+    double *softness = newton->softness;
+    IC_EACH_SLACK(i, duals) softness[i] = duals->slack[i] / duals->slack_dual[i];
+    IC_EACH(i, duals->slack_end, p->rows) softness[i] = 0;
+    if (duals->mode == IC_LINEAR_ROWS)
+        IC_EACH(i, p->linear_end, p->nonlinear_end) softness[i] = IC_HUGE;
+    IC_EACH_OVERRUN(i, duals) softness[i] += duals->overrun[i] / duals->overrun_dual[i];
+    if (duals->give > 0)
+        IC_EACH(i, p->definition_end, p->nonlinear_end) softness[i] += ic_give(duals, i);
+    IC_EACH(i, 0, p->inequality_end) newton->row_weight[i] = 1 / softness[i];
+    for (int i = 0; p->kept && i < p->rows; i++) {
+        if (p->row_position[i] < 0) continue;
+        const double natural = size[i] * size[i] / size[p->rows];
+        const int is_condensed = p->pair_start[i + 1] > p->pair_start[i];
+        newton->row_weight[i] = is_condensed ? 1 / (softness[i] + natural) : 0;
+        if (is_condensed) softness[i] *= 1 + ic_min(softness[i] / natural, IC_HUGE);
+        if (i >= p->inequality_end) softness[i] += IC_DEPENDENCE * natural;
+    }
+}
+
+static void condense_rows(ic_newton *newton, const double *jacobian) {
+    const ic_plan *p = newton->cx->plan;
+    for (int i = 0; i < p->rows; i++) {
+        const ic_index *entry = p->pair_entry + p->pair_start[i];
+        if (p->pair_start[i + 1] == p->pair_start[i]) continue;
+        for (int first = p->row_start[i], a = first; a < p->row_start[i + 1]; a++) {
+            const double factor = newton->row_weight[i] * jacobian[a];
+            for (int b = first; b <= a; b++) newton->hessian[*entry++] += factor * jacobian[b];
+        }
+    }
+}
+
+/* matrix = B' W B, where the plan does not list every product. */
+static void multiply_by_columns(const ic_context *cx, const double *hessian, double *matrix) {
+    const ic_plan *p = cx->plan;
+    double *by_form = cx->scratch.form, *column = cx->scratch.order;
+    ic_clear(by_form, p->forms);
+    ic_clear(column, p->order);
+    for (int j = 0; j < p->order; j++) {
+        for (int k = p->column_start[j]; k < p->column_start[j + 1]; k++) {
+            const int f = p->column_form[k];
+            const double factor = cx->reduced[p->column_entry[k]];
+            for (int e = p->neighbour_start[f]; e < p->neighbour_start[f + 1]; e++)
+                by_form[p->neighbour_form[e]] += factor * hessian[p->neighbour_entry[e]];
+        }
+        for (int k = p->reach_start[j]; k < p->reach_start[j + 1]; k++) {
+            const int f = p->reach_form[k];
+            const double factor = by_form[f];
+            by_form[f] = 0;
+            for (int e = p->reduced_start[f]; e < p->reduced_start[f + 1] && p->reduced_column[e] <= j; e++)
+                column[p->reduced_column[e]] += factor * cx->reduced[e];
+        }
+        for (int e = p->matrix_start[j]; e < p->matrix_start[j + 1]; e++) {
+            matrix[e] = column[p->matrix_row[e]];
+            column[p->matrix_row[e]] = 0;
+        }
+    }
+}
+
+/* Forms W from the Lagrangian's curvature, the rows and the cones, and the matrix from W. Of the model,
+ * only the groups' Hessians change. */
+IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *model, ic_curvature curvature) {
+    const ic_context *cx = newton->cx;
+    const ic_plan *p = cx->plan;
+    double *matrix = newton->factor.matrix;
+    ic_clear(newton->hessian, p->hessian_entries);
+    ic_clear(newton->overrun_direction, p->rows);
+    if (curvature == IC_MODEL_CURVATURE) ic_model_curvature(model, duals->multiplier, newton->hessian);
+    if (curvature == IC_TRUE_CURVATURE) {
+        ic_tick(cx->watch, IC_UNBOOKED);
+        ic_true_curvature(model, duals->multiplier, duals->cone_z, newton->hessian);
+        ic_tick(cx->watch, IC_EVALUATING);
+    }
+    weigh_rows(newton, duals);
+    condense_rows(newton, model->jacobian);
+    IC_EACH_SEEN_CONE_GROUP(g, duals) ic_scale_cones(newton, duals, &g, curvature == IC_MODEL_CURVATURE);
+    if (p->is_listed) ic_apply(p->product_code, p->product_coefficient, cx->given, newton->hessian, matrix);
+    else multiply_by_columns(cx, newton->hessian, matrix);
+    for (int k = 0; k < p->links; k++)
+        matrix[p->link_entry[k]] += model->jacobian[p->link_jacobian[k]] * cx->reduced[p->link_reduced[k]];
+    for (int i = 0; p->kept && i < p->rows; i++)
+        if (p->row_position[i] >= 0) matrix[p->matrix_start[p->row_position[i] + 1] - 1] = -newton->softness[i];
+}
+
+IC_LINKAGE void ic_shift_matrix(ic_newton *newton, double shift) {
+    const ic_plan *p = newton->cx->plan;
+    ic_add_scaled(newton->factor.matrix, shift, newton->sizes->metric, p->matrix_start[p->order]);
+}
+
+static int is_factorisation_called_off(void *watch) { return ic_is_called_off(watch, IC_SOLVING); }
+
+/* Returns whether the curvature is positive along the constraints, and the solve may go on. */
+IC_LINKAGE int ic_factorise_system(ic_newton *newton, int force_signs) {
+    return ic_factorise(&newton->factor, force_signs, (ic_deadline){is_factorisation_called_off, newton->cx->watch});
+}
+
+/* Replaces the right-hand side in `direction` by the solution, and sets the decrement. */
+IC_LINKAGE void ic_solve_system(ic_newton *newton) {
+    const ic_plan *p = newton->cx->plan;
+    double *right = newton->cx->scratch.order;
+    ic_copy(right, newton->direction, p->order);
+    ic_solve_factored(&newton->factor, right, newton->direction);
+    for (int i = 0; p->kept && i < p->rows; i++)
+        if (p->row_position[i] >= 0) right[p->row_position[i]] *= -1;
+    newton->decrement = fabs(ic_dot(newton->direction, right, p->order));
+}

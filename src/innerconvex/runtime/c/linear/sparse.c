@@ -1,0 +1,58 @@
+/* Sparse products on the plan's patterns. */
+#include "linear.h"
+
+/* y = M x. The code is a list of runs that ends with 0. A run has its number of sums and their
+ * length, and then for each sum its place in y and its places in x. The sums of a run share their
+ * coefficients, which are the next slots in `coefficient`. */
+IC_LINKAGE void ic_apply(const ic_index *code, const ic_index *coefficient, const double *slots, const double *x,
+                         double *y) {
+    while (*code) {
+        int count = code[0];
+        const int length = code[1], stride = length + 1;
+        for (code += 2; count >= 4; count -= 4, code += 4 * stride) {
+            double sum[4] = {0, 0, 0, 0};
+            for (int k = 0; k < length; k++) {
+                const double factor = slots[coefficient[k]];
+                for (int s = 0; s < 4; s++) sum[s] += factor * x[code[s * stride + k + 1]];
+            }
+            for (int s = 0; s < 4; s++) y[code[s * stride]] = sum[s];
+        }
+        for (; count > 0; count--, code += stride) {
+            double sum = 0;
+            for (int k = 0; k < length; k++) sum += slots[coefficient[k]] * x[code[k + 1]];
+            y[*code] = sum;
+        }
+        coefficient += length;
+    }
+}
+
+/* J maps forms to rows. These two include the cost's row. */
+IC_LINKAGE void ic_to_rows(const ic_plan *p, const double *jacobian, const double *forms, double *rows) {
+    for (int i = 0, k = 0; i <= p->rows; i++) {
+        double sum = 0;
+        for (const int end = p->row_start[i + 1]; k < end; k++) sum += jacobian[k] * forms[p->row_form[k]];
+        rows[i] = sum;
+    }
+}
+
+IC_LINKAGE void ic_from_rows(const ic_plan *p, const double *jacobian, const double *rows, double *forms) {
+    ic_clear(forms, p->forms);
+    for (int i = 0, k = 0; i <= p->rows; i++) {
+        const double factor = rows[i];
+        for (const int end = p->row_start[i + 1]; k < end; k++) forms[p->row_form[k]] += jacobian[k] * factor;
+    }
+}
+
+/* y += factor * matrix * x, for a matrix with the pattern of the Newton matrix */
+IC_LINKAGE void ic_add_symmetric(const ic_plan *p, double factor, const double *matrix, const double *x, double *y) {
+    for (int j = 0; j < p->order; j++) {
+        const int diagonal = p->matrix_start[j + 1] - 1;
+        const double scaled = factor * x[j];
+        double sum = matrix[diagonal] * x[j];
+        for (int e = p->matrix_start[j]; e < diagonal; e++) {
+            sum += matrix[e] * x[p->matrix_row[e]];
+            y[p->matrix_row[e]] += matrix[e] * scaled;
+        }
+        y[j] += factor * sum;
+    }
+}

@@ -1,0 +1,160 @@
+/* model: the user's functions at a point, typical sizes, and the convex model around a centre.
+ *
+ * Offers    ic_point, the trial point with its verdict; ic_sizes; and ic_model.
+ * Writes    point.c writes ic_point. A caller may first place unknowns or switches in its values.
+ *           sizes.c, units.c and tolerance.c write ic_sizes.
+ *           expansion.c, elements.c and regularisation.c write ic_model and the groups' lines.
+ *           The interior-point method moves the model's step, and may offset its rows until the step is reset.
+ * Failures  a value that is not finite gives an infinite violation. ic_expand then returns 0, as it does for a
+ *           slope that is not finite, and the model must not be used.
+ */
+#ifndef IC_MODEL_H
+#define IC_MODEL_H
+
+#include "../base/base.h"
+#include "../linear/linear.h"
+#include "group.h"
+
+typedef struct {
+    const ic_context *cx;
+    double *unknown, *form, *row;          /* typical sizes */
+    double *metric;                        /* Z' S^-2 Z for the unknowns' sizes S, stored like the Newton matrix */
+    double *at_start;                      /* [unknowns] before any growth */
+    double *loan;                          /* [unknowns] as borrowed from the others */
+    double *corrected;                     /* [unknowns] where the units set one apart from the others, or else zero */
+    double *review;                        /* [4][unknowns] scratch of units.c */
+    double *least, *most;                  /* [variables] by the bounds, and by linear rows on one variable */
+    double *constraint;                    /* [constraints + 2] of the terms over a typical move */
+    double *tolerance;                     /* [constraints] before any allowance for rounding */
+    double sure_violation, most_violation; /* every constraint tolerates the one, and none more than the other */
+    int is_noise;                          /* the start is tiny by chance, and not for its units */
+    int is_new;                            /* the unknowns' sizes changed since the constraints were sized */
+} ic_sizes;
+
+typedef struct {
+    double cost, violation; /* by the user's own functions; infinite if any is not finite */
+    int admissible;
+    int worst; /* the most violated source, or `sources` for a cost that is not finite */
+} ic_verdict;
+
+typedef struct {
+    const ic_context *cx;
+    const ic_sizes *sizes;
+    double *values;    /* the plan's slots */
+    double *reduced;   /* the entries of B */
+    double *term_size; /* [constraints + 2] filled only when rounding decides the verdict */
+    ic_verdict verdict;
+    unsigned evaluations;
+} ic_point;
+
+typedef struct {
+    const ic_context *cx;
+    const ic_sizes *sizes;
+    double *centre;
+    ic_verdict at_centre;
+    double *row_base, *jacobian_base; /* at the centre */
+    double *bend;                     /* the diagonal of each row's true Hessian, stored like the Jacobian */
+    double *step, *form_step;         /* from the centre */
+    double *row, *jacobian;           /* at the step */
+    double *refutations;              /* [groups] how often a bound failed */
+    double anchor;                    /* weight of a proximal term in the cost */
+    double radius;                    /* of the trust region */
+    int is_expanded;                  /* all of this belongs to the centre */
+} ic_model;
+
+/* Z maps steps to unknowns, and B maps steps to forms. */
+static inline void ic_to_unknowns(const ic_context *cx, const double *step, double *move) {
+    ic_apply(cx->plan->to_unknowns_code, cx->plan->to_unknowns_coefficient, cx->given, step, move);
+}
+static inline void ic_to_forms(const ic_context *cx, const double *step, double *forms) {
+    ic_apply(cx->plan->to_forms_code, cx->plan->to_forms_coefficient, cx->given, step, forms);
+}
+static inline void ic_from_forms(const ic_context *cx, const double *forms, double *gradient) {
+    ic_apply(cx->plan->from_forms_code, cx->plan->from_forms_coefficient, cx->given, forms, gradient);
+}
+
+static inline double ic_row_value(const ic_point *point, int row) {
+    return point->values[point->cx->plan->row_value[row]];
+}
+static inline double ic_cost_size(const ic_sizes *sizes) { return sizes->row[sizes->cx->plan->rows]; }
+
+/* The unit in which a row's violation is priced. A penalty that the user gave is in the user's units. */
+static inline double ic_row_unit(const ic_sizes *sizes, int row) {
+    return sizes->cx->options->penalty > 0 ? 1 : sizes->row[row];
+}
+
+/* groups.c */
+IC_LINKAGE void ic_lay_out_groups(ic_context *cx, ic_cursor *cursor);
+IC_LINKAGE void ic_gather(const ic_group *group, double *lines, const double *source, const ic_index *index, int count);
+IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index *index, const double *lines,
+                           int count);
+
+/* tape.c */
+IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values);
+IC_LINKAGE void ic_run_tangent(const ic_context *cx, const ic_group *group, const double *input, double *output);
+IC_LINKAGE void ic_run_series(const ic_context *cx, const ic_group *group);
+IC_LINKAGE void ic_run_hessian(const ic_context *cx, const ic_group *group);
+
+/* sizes.c */
+IC_LINKAGE void ic_lay_out_sizes(ic_sizes *sizes, const ic_context *cx, ic_cursor *cursor);
+IC_LINKAGE void ic_find_ranges(ic_sizes *sizes);
+IC_LINKAGE void ic_size_unknowns(ic_sizes *sizes, const ic_point *point);
+IC_LINKAGE void ic_restore_sizes(ic_sizes *sizes);
+IC_LINKAGE void ic_follow_growth(ic_sizes *sizes, const ic_point *point);
+IC_LINKAGE void ic_size_rows(ic_sizes *sizes, const ic_model *model, int with_curvature);
+IC_LINKAGE void ic_size_forms(const ic_context *cx, const double *unknowns, double *forms);
+IC_LINKAGE double ic_typical_size(const double *x, int count);
+IC_LINKAGE int ic_is_tiny_loan_refused(const ic_sizes *sizes);
+IC_LINKAGE double ic_slope(const ic_model *model, int row);
+IC_LINKAGE double ic_scaled_length(const ic_sizes *sizes, const double *forms);
+IC_LINKAGE double ic_scaled_square(const ic_sizes *sizes, const double *step);
+IC_LINKAGE double ic_coordinate_size(const ic_sizes *sizes, int position);
+IC_LINKAGE double ic_steepest(const ic_sizes *sizes, const double *gradient);
+
+/* units.c */
+IC_LINKAGE int ic_has_uneven_units(const ic_sizes *sizes);
+IC_LINKAGE int ic_review_units(ic_sizes *sizes, const ic_model *model, const ic_point *point);
+
+/* tolerance.c */
+IC_LINKAGE void ic_size_constraints(ic_sizes *sizes, const ic_model *model);
+IC_LINKAGE void ic_set_tolerances(ic_sizes *sizes);
+IC_LINKAGE double ic_tolerance(const ic_sizes *sizes, int source);
+IC_LINKAGE double ic_leeway(const ic_sizes *sizes, int source);
+IC_LINKAGE double ic_row_tolerance(const ic_sizes *sizes, int row);
+IC_LINKAGE double ic_row_leeway(const ic_sizes *sizes, int row, double share);
+IC_LINKAGE int ic_meets_linear_rows(const ic_point *point);
+IC_LINKAGE double ic_cost_rounding(ic_point *point);
+IC_LINKAGE int ic_worst_offender(ic_point *point);
+
+/* point.c. `tighten` first sets each auxiliary to its definition. */
+IC_LINKAGE void ic_lay_out_point(ic_point *point, const ic_sizes *sizes, ic_cursor *cursor);
+IC_LINKAGE void ic_apply_parameters(ic_point *point);
+IC_LINKAGE void ic_judge(ic_point *point);
+IC_LINKAGE void ic_evaluate(ic_point *point, int tighten);
+IC_LINKAGE void ic_evaluate_at(ic_point *point, const double *variables);
+IC_LINKAGE void ic_try_step(ic_point *point, const ic_model *model, const double *step, double length, int tighten);
+IC_LINKAGE int ic_meet_eliminated(ic_point *point, int tighten);
+IC_LINKAGE void ic_settle(ic_point *point, int tighten);
+IC_LINKAGE double ic_source_violation(const ic_point *point, int source);
+
+/* elements.c */
+IC_LINKAGE int ic_uses_series(const ic_group *group);
+IC_LINKAGE void ic_clip_hessian(const ic_group *group, double *scratch);
+IC_LINKAGE void ic_add_elements(ic_model *model, const ic_group *group);
+IC_LINKAGE void ic_model_curvature(ic_model *model, const double *multiplier, double *hessian);
+
+/* expansion.c */
+typedef enum { IC_TANGENTS, IC_BOUNDS, IC_BOUNDS_AND_BENDS } ic_detail;
+IC_LINKAGE void ic_lay_out_model(ic_model *model, const ic_sizes *sizes, ic_cursor *cursor);
+IC_LINKAGE int ic_expand(ic_model *model, const ic_point *point, ic_detail detail);
+IC_LINKAGE void ic_expand_linear_rows(ic_model *model, const ic_point *point);
+IC_LINKAGE void ic_reset_step(ic_model *model);
+IC_LINKAGE void ic_evaluate_model(ic_model *model, int only_linear_rows);
+IC_LINKAGE double ic_predicted_cost(const ic_model *model);
+IC_LINKAGE void ic_true_curvature(ic_model *model, const double *multiplier, const double *cone_z, double *hessian);
+
+/* regularisation.c */
+IC_LINKAGE int ic_raise_weights(ic_model *model, int declared_only);
+IC_LINKAGE void ic_lower_weights(ic_model *model, double factor);
+
+#endif

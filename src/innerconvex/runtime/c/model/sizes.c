@@ -1,0 +1,211 @@
+/* Typical sizes of the unknowns, forms and rows, from which every weight and threshold is derived. */
+#include "model.h"
+
+#define IC_NOISE 1e-4     /* a value below this, both by itself and beside the largest, is as good as zero */
+#define IC_OUTLIER 1e4    /* times the mean; such a value is in other units, or has run away */
+#define IC_LONE_GIANT 1e8 /* from here up, a value does not lend its size to a start of zeros */
+#define IC_GROWTH 8       /* an unknown must outgrow its size by this much, so that sizes seldom change */
+#define IC_FLAT_ROW 1e-6  /* of its value; the least size of a nonlinear row, whose slope may vanish by chance */
+
+IC_LINKAGE void ic_lay_out_sizes(ic_sizes *sizes, const ic_context *cx, ic_cursor *cursor) {
+    const ic_plan *p = cx->plan;
+    sizes->cx = cx;
+    sizes->unknown = ic_take(cursor, p->unknowns);
+    sizes->form = ic_take(cursor, p->forms);
+    sizes->row = ic_take(cursor, ic_row_count(p));
+    sizes->metric = ic_take(cursor, p->matrix_start[p->order]);
+    sizes->at_start = ic_take(cursor, p->unknowns);
+    sizes->loan = ic_take(cursor, p->unknowns);
+    sizes->corrected = ic_take(cursor, p->unknowns);
+    sizes->review = ic_take(cursor, 4 * p->unknowns);
+    sizes->least = ic_take(cursor, p->variables);
+    sizes->most = ic_take(cursor, p->variables);
+    sizes->constraint = ic_take(cursor, p->constraints + 2);
+    sizes->tolerance = ic_take(cursor, p->constraints);
+}
+
+/* The geometric mean of the magnitudes in (least, most], or one if there are none. Smaller ones may count as one. */
+static double mean_size(const double *x, int count, double least, double most, int counts_zeros) {
+    double exponents = 0;
+    int used = 0;
+    for (int j = 0; j < count; j++)
+        if (fabs(x[j]) <= least) {
+            used += counts_zeros;
+        } else if (fabs(x[j]) <= most) {
+            int exponent;
+            const double mantissa = frexp(fabs(x[j]), &exponent);
+            exponents += exponent + 2 * mantissa - 2; /* nearly log2, and the same with every libm */
+            used++;
+        }
+    if (!used) return 1;
+    const double mean = exponents / used;
+    return ldexp(1 + mean - floor(mean), (int)floor(mean));
+}
+
+IC_LINKAGE double ic_typical_size(const double *x, int count) {
+    double largest = 0;
+    for (int j = 0; j < count; j++)
+        if (isfinite(x[j])) largest = ic_max(largest, fabs(x[j]));
+    const double noise = IC_NOISE * ic_min(1, largest);
+    const double mean = mean_size(x, count, noise, largest, largest > IC_LONE_GIANT);
+    return largest > IC_OUTLIER * mean ? mean_size(x, count, noise, IC_OUTLIER * mean, 0) : mean;
+}
+
+/* The sum of the sizes of each form's terms. */
+IC_LINKAGE void ic_size_forms(const ic_context *cx, const double *unknowns, double *forms) {
+    const ic_plan *p = cx->plan;
+    for (int f = 0; f < p->forms; f++) {
+        double sum = 0;
+        for (int k = p->form_start[f]; k < p->form_start[f + 1]; k++)
+            sum += fabs(cx->given[p->form_coefficient[k]] * unknowns[p->form_unknown[k]]);
+        forms[f] = sum;
+    }
+}
+
+static void derive_from_unknowns(ic_sizes *sizes) {
+    const ic_plan *p = sizes->cx->plan;
+    ic_size_forms(sizes->cx, sizes->unknown, sizes->form);
+    for (int f = 0; f < p->forms; f++) sizes->form[f] = sizes->form[f] > 0 ? sizes->form[f] : 1;
+    const ic_index *entry = p->metric_entry;
+    ic_clear(sizes->metric, p->matrix_start[p->order]);
+    for (int j = 0; j < p->unknowns; j++) {
+        const double weight = 1 / ic_square(sizes->unknown[j]);
+        for (int first = p->basis_start[j], a = first; a < p->basis_start[j + 1]; a++)
+            for (int b = first; b <= a; b++)
+                sizes->metric[*entry++] += weight * p->basis_coefficient[a] * p->basis_coefficient[b];
+    }
+    sizes->is_new = 1;
+}
+
+/* Modelling layers such as Opti write bounds as constraints, and they say as much about a size. */
+IC_LINKAGE void ic_find_ranges(ic_sizes *sizes) {
+    const ic_plan *p = sizes->cx->plan;
+    const double *given = sizes->cx->given;
+    for (int j = 0; j < p->variables; j++) {
+        sizes->least[j] = given[p->lower[j]];
+        sizes->most[j] = given[p->upper[j]];
+    }
+    for (int i = 0; i < p->linear_end; i++) {
+        const int source = p->row_source[i], constraint = source - p->variables;
+        if (constraint < 0 || p->term_start[constraint + 1] - p->term_start[constraint] != 1) continue;
+        const int k = p->term_start[constraint], j = p->term_unknown[k];
+        const double bound = given[p->row_side[i] > 0 ? p->upper[source] : p->lower[source]];
+        const double slope = given[p->term_coefficient[k]];
+        const double limit = (bound - given[p->constant_term[constraint]]) / slope;
+        if (!isfinite(limit)) continue;
+        if (p->row_side[i] * slope > 0) sizes->most[j] = ic_min(sizes->most[j], limit);
+        else sizes->least[j] = ic_max(sizes->least[j], limit);
+    }
+}
+
+/* No less than the unknown's value, and no more than its range. */
+static double confined(const ic_sizes *sizes, int j, double value, double size) {
+    if (isfinite(value)) size = ic_max(size, fabs(value));
+    if (j < sizes->cx->plan->variables && sizes->most[j] > sizes->least[j])
+        size = ic_min(size, sizes->most[j] - sizes->least[j]);
+    return ic_min(IC_HUGE, ic_max(size, IC_TINY));
+}
+
+/* Takes the sizes from a point. An unknown that happens to be small there borrows the size of the
+ * others, unless the review of units has corrected that. */
+IC_LINKAGE void ic_size_unknowns(ic_sizes *sizes, const ic_point *point) {
+    const ic_plan *p = sizes->cx->plan;
+    const double *values = point->values;
+    double of_variables = ic_typical_size(values, p->variables);
+    double of_auxiliaries = ic_typical_size(values + p->variables, p->unknowns - p->variables);
+    if (sizes->is_noise && of_variables < IC_NOISE) {
+        of_variables = 1;
+        if (of_auxiliaries < IC_NOISE) of_auxiliaries = 1;
+    }
+    for (int j = 0; j < p->unknowns; j++) {
+        const double corrected = sizes->corrected[j];
+        sizes->loan[j] = confined(sizes, j, values[j], j < p->variables ? of_variables : of_auxiliaries);
+        sizes->at_start[j] = corrected > 0 ? confined(sizes, j, values[j], corrected) : sizes->loan[j];
+    }
+    ic_restore_sizes(sizes);
+}
+
+/* Whether the review found the loan of a tiny start far too small. */
+IC_LINKAGE int ic_is_tiny_loan_refused(const ic_sizes *sizes) {
+    for (int j = 0; j < sizes->cx->plan->variables; j++)
+        if (sizes->loan[j] < IC_NOISE && sizes->corrected[j] > sizes->loan[j]) return 1;
+    return 0;
+}
+
+/* Forgets any sizes that a stray excursion left behind. */
+IC_LINKAGE void ic_restore_sizes(ic_sizes *sizes) {
+    ic_copy(sizes->unknown, sizes->at_start, sizes->cx->plan->unknowns);
+    derive_from_unknowns(sizes);
+}
+
+IC_LINKAGE void ic_follow_growth(ic_sizes *sizes, const ic_point *point) {
+    int has_grown = 0;
+    for (int j = 0; j < sizes->cx->plan->unknowns; j++) {
+        const double size = fabs(point->values[j]);
+        if (size > IC_GROWTH * sizes->unknown[j] && size < IC_HUGE) {
+            sizes->unknown[j] = size;
+            has_grown = 1;
+        }
+    }
+    if (has_grown) derive_from_unknowns(sizes);
+}
+
+/* How much a row's tangent changes over a step of typical size. */
+IC_LINKAGE double ic_slope(const ic_model *model, int row) {
+    const ic_plan *p = model->cx->plan;
+    double sum = 0;
+    for (int k = p->row_start[row]; k < p->row_start[row + 1]; k++)
+        sum += fabs(model->jacobian_base[k]) * model->sizes->form[p->row_form[k]];
+    return sum;
+}
+
+/* A row's size is how much its model changes over a step of typical size, plus any violation. */
+IC_LINKAGE void ic_size_rows(ic_sizes *sizes, const ic_model *model, int with_curvature) {
+    const ic_plan *p = sizes->cx->plan;
+    double *size = sizes->row, *line = sizes->cx->scratch.lane;
+    for (int i = 0; i <= p->rows; i++) size[i] = ic_slope(model, i);
+    size[p->rows + 1] = 1;
+    IC_EACH_GROUP(g, sizes->cx) {
+        if (!g.second_order || !with_curvature) continue;
+        for (int i = 0; i < g.inputs; i++) {
+            ic_gather(&g, line, sizes->form, g.form + i * g.count, 1);
+            IC_EACH_LANE(l, g.lanes) line[l] *= 0.5 * line[l] * fabs(g.hessian[ic_packed(i, i) * g.lanes + l]);
+            ic_scatter(&g, size, g.row, line, 1);
+        }
+    }
+    for (int i = 0; i <= p->rows; i++) {
+        const double value = model->row_base[i];
+        if (i < p->rows) size[i] += i < p->inequality_end ? ic_max(value, 0) : fabs(value);
+        if (i >= p->linear_end && !(size[i] > IC_FLAT_ROW * fabs(value))) size[i] = IC_FLAT_ROW * fabs(value);
+        if (!(size[i] > IC_TINY && size[i] < IC_HUGE)) size[i] = 1;
+    }
+}
+
+/* The squared length of a step, in typical sizes. */
+IC_LINKAGE double ic_scaled_square(const ic_sizes *sizes, const double *step) {
+    const int unknowns = sizes->cx->plan->unknowns;
+    double *move = sizes->cx->scratch.unknown;
+    ic_to_unknowns(sizes->cx, step, move);
+    IC_EACH(j, 0, unknowns) move[j] /= sizes->unknown[j];
+    return ic_dot(move, move, unknowns);
+}
+
+/* The largest move of a form, in typical sizes. */
+IC_LINKAGE double ic_scaled_length(const ic_sizes *sizes, const double *forms) {
+    double *move = sizes->cx->scratch.form;
+    IC_EACH(f, 0, sizes->cx->plan->forms) move[f] = fabs(forms[f]) / sizes->form[f];
+    return ic_largest(move, sizes->cx->plan->forms, 0);
+}
+
+/* How far a free coordinate goes for a move of one typical size. */
+IC_LINKAGE double ic_coordinate_size(const ic_sizes *sizes, int position) {
+    return 1 / sqrt(sizes->metric[sizes->cx->plan->matrix_start[position + 1] - 1] + IC_SMALLEST);
+}
+
+/* The most that a tangent with this gradient changes over such a move. */
+IC_LINKAGE double ic_steepest(const ic_sizes *sizes, const double *gradient) {
+    double largest = 0;
+    for (int j = 0; j < sizes->cx->plan->order; j++)
+        largest = ic_max(largest, fabs(gradient[j]) * ic_coordinate_size(sizes, j));
+    return largest;
+}

@@ -1,0 +1,116 @@
+/* The two interpreters: the program of the whole model, and a group's tapes across its lanes. */
+#include "model.h"
+#include "operations.h"
+
+#define IC_ROOT_PI 1.7724538509055160
+#define IC_ERFINV_STEPS 8 /* of Newton's method, which reach the last bit from that start */
+
+static double inverse_erf(double y) {
+    if (!(fabs(y) < 1)) return fabs(y) == 1 ? y * INFINITY : NAN;
+    /* Newton's method on the concave log erfc converges from any start, and holds in the tails. */
+    const double tail = log1p(-fabs(y));
+    double x = sqrt(-log1p(-y * y));
+    for (int k = 0; k < IC_ERFINV_STEPS; k++) {
+        const double logarithm = x < 0.5 ? log1p(-erf(x)) : log(erfc(x));
+        x += (logarithm - tail) * erfc(x) * exp(x * x) * IC_ROOT_PI / 2;
+    }
+    return copysign(x, y);
+}
+
+IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values) {
+    double *result = values + plan->unknowns + plan->parameters + plan->literals;
+    const ic_index *left = plan->left, *right = plan->right;
+    for (int run = plan->stage_start[stage]; run < plan->stage_start[stage + 1]; run++) {
+        const int begin = plan->run_start[run], end = plan->run_start[run + 1];
+        switch (plan->run_operation[run]) {
+#define IC_CASE(name, formula)                                      \
+    case IC_OP_##name:                                              \
+        for (int k = begin; k < end; k++) {                         \
+            const double a = values[left[k]], b = values[right[k]]; \
+            (void)b;                                                \
+            result[k] = formula;                                    \
+        }                                                           \
+        break;
+            IC_ARITHMETIC(IC_CASE)
+            IC_FUNCTIONS(IC_CASE)
+#undef IC_CASE
+        default: break;
+        }
+    }
+}
+
+/* Runs instructions [begin, end) on `lanes` lanes, of which `used` belong to instances. */
+static void run_lanes(const ic_context *cx, int begin, int end, const double *input, double *output, int stride,
+                      int lanes, int used) {
+    double *registers = cx->scratch.registers;
+    for (const ic_index *code = cx->plan->tape_code + 4 * begin; begin < end; begin++, code += 4) {
+        if (code[0] >= IC_OP_LOAD) {
+            double *to = code[0] == IC_OP_STORE ? output + code[1] * stride : registers + code[1] * lanes;
+            if (code[0] == IC_OP_LITERAL) {
+                const double literal = cx->plan->tape_literal[code[2]];
+                IC_EACH_LANE(l, lanes) to[l] = literal;
+            } else {
+                const double *from = code[0] == IC_OP_LOAD ? input + code[2] * stride : registers + code[2] * lanes;
+                IC_EACH_LANE(l, lanes) to[l] = from[l];
+            }
+            continue;
+        }
+        double *result = registers + code[1] * lanes;
+        const double *left = registers + code[2] * lanes, *right = registers + code[3] * lanes;
+        switch (code[0]) {
+#define IC_LANE(formula)                        \
+    {                                           \
+        const double a = left[l], b = right[l]; \
+        (void)b;                                \
+        result[l] = formula;                    \
+    }
+#define IC_CASE(name, formula)                   \
+    case IC_OP_##name:                           \
+        IC_EACH_LANE(l, lanes) IC_LANE(formula) \
+        break;
+            IC_ARITHMETIC(IC_CASE)
+#undef IC_CASE
+#define IC_CASE(name, formula)                                           \
+    case IC_OP_##name:                                                   \
+        for (int l = 0; l < used; l++) IC_LANE(formula)                  \
+        for (int l = used; l < lanes; l++) result[l] = result[used - 1]; \
+        break;
+            IC_FUNCTIONS(IC_CASE)
+#undef IC_CASE
+#undef IC_LANE
+        default: break;
+        }
+    }
+}
+
+static void run_tape(const ic_context *cx, const ic_group *g, int begin, int end, const double *input, double *output,
+                     int lines) {
+    ic_clear(output, lines * g->lanes); /* a tape skips its structural zeros */
+    for (int first = 0; first < g->lanes; first += IC_TAPE_LANES) {
+        const int lanes = g->lanes - first < IC_TAPE_LANES ? g->lanes - first : IC_TAPE_LANES;
+        const int used = g->count - first < lanes ? g->count - first : lanes;
+        run_lanes(cx, begin, end, input + first, output + first, g->lanes, lanes, used);
+    }
+}
+
+/* An infinite higher derivative, as at the edge of a domain, counts as none: the check at the next
+ * point then supplies a regularisation. */
+static void drop_infinite(double *lines, int size) {
+    IC_EACH_LANE(l, size) lines[l] = fabs(lines[l]) < IC_OVERFLOW ? lines[l] : 0;
+}
+
+/* Writes the values and gradients, given the lines of the inputs and then the constants. */
+IC_LINKAGE void ic_run_tangent(const ic_context *cx, const ic_group *g, const double *input, double *output) {
+    run_tape(cx, g, g->tangent_tape, g->series_tape, input, output, g->outputs * (1 + g->inputs));
+}
+
+IC_LINKAGE void ic_run_series(const ic_context *cx, const ic_group *g) {
+    run_tape(cx, g, g->series_tape, g->hessian_tape, g->point, g->extra, g->extras);
+    drop_infinite(g->extra, g->extras * g->lanes);
+}
+
+/* Writes the Hessian of the outputs weighted by `dual`. */
+IC_LINKAGE void ic_run_hessian(const ic_context *cx, const ic_group *g) {
+    run_tape(cx, g, g->hessian_tape, g->tape_end, g->point, g->hessian, ic_triangle(g->inputs));
+    drop_infinite(g->hessian, ic_triangle(g->inputs) * g->lanes);
+}

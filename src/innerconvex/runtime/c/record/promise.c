@@ -1,0 +1,141 @@
+/* Keeps the promise: decides which points become the best one, and which become iterates. */
+#include "record.h"
+
+IC_LINKAGE void ic_lay_out_record(ic_record *record, const ic_context *cx, ic_cursor *cursor) {
+    record->cx = cx;
+    record->best = ic_take(cursor, cx->plan->variables);
+    record->origin = ic_take(cursor, cx->plan->variables);
+    record->culprit = -1;
+}
+
+#define IC_MOST_FLOOR_TOLERANCE 1e-8 /* a loose tolerance is meant for costs well above the floor */
+
+/* How closely a cost of this size must be known. Near zero, a relative accuracy has no meaning. */
+IC_LINKAGE double ic_accuracy(const ic_record *record, double cost) {
+    const ic_options *options = record->cx->options;
+    const double at_floor = ic_min(options->tolerance, IC_MOST_FLOOR_TOLERANCE) * record->cost_floor;
+    const double accuracy = ic_max(options->tolerance * fabs(cost), at_floor);
+    return ic_max(accuracy, ic_max(options->absolute_tolerance, record->cost_rounding));
+}
+
+IC_LINKAGE double ic_size_of_cost(const ic_record *record, double cost) {
+    return ic_max(fabs(cost), record->cost_floor);
+}
+
+static double least_cost(const ic_context *cx) { return cx->given[*cx->plan->least_cost]; }
+
+/* Whether the bounds alone prove that no point is cheaper. */
+IC_LINKAGE int ic_is_at_least_cost(const ic_record *record) {
+    const double cost = record->at_best.cost;
+    return record->at_best.admissible && cost - least_cost(record->cx) <= ic_accuracy(record, cost);
+}
+
+static double excess_of(ic_verdict verdict) { return verdict.admissible ? 0 : verdict.violation; }
+
+static void tell_caller(ic_record *record, const ic_point *point, double predicted_cost) {
+    ic_watch *watch = record->cx->watch;
+    const ic_verdict verdict = point->verdict;
+    record->recorded = verdict;
+    if (!watch->hooks->iterate) return;
+    const ic_iterate iterate = {
+        .cost = verdict.cost,
+        .violation = verdict.violation,
+        .predicted_cost = predicted_cost,
+        .merit = isfinite(verdict.violation) ? verdict.cost + record->merit_weight * excess_of(verdict) : INFINITY,
+        .penalty = record->merit_weight,
+        .time = ic_tick(watch, IC_UNBOOKED),
+        .admissible = verdict.admissible,
+        .newton_steps = watch->newton_steps,
+        .x = point->values};
+    if (watch->hooks->iterate(watch->hooks->context, &iterate)) ic_stop(watch, IC_INTERRUPTED);
+}
+
+static void keep_as_best(ic_record *record, const ic_point *point) {
+    if (!record->at_best.admissible) record->first_cost = record->halfway_cost = point->verdict.cost;
+    record->at_best = point->verdict;
+    record->least_gain = 0;
+    ic_copy(record->best, point->values, record->cx->plan->variables);
+}
+
+IC_LINKAGE void ic_begin_record(ic_record *record, const ic_point *start) {
+    keep_as_best(record, start);
+    ic_copy(record->origin, record->best, record->cx->plan->variables);
+    tell_caller(record, start, NAN);
+}
+
+/* Whether the point beats the last iterate in cost + weight * violation. The weight only
+ * rises, and does so to admit a point that halves the violation. */
+static int lowers_merit(ic_record *record, ic_verdict trial) {
+    const double gain = excess_of(record->recorded) - excess_of(trial), price = trial.cost - record->recorded.cost;
+    if (!isfinite(gain)) return 1;
+    if (gain > 0 && gain >= excess_of(trial)) record->merit_weight = ic_max(record->merit_weight, 2 * price / gain);
+    return price < record->merit_weight * gain;
+}
+
+#define IC_DIVERGED 1e20    /* times a variable's size at the start, which is beyond any finite bound */
+#define IC_KEPT_PACE 0.3    /* of the cost's earlier fall; a logarithm, the slowest common fall, keeps all of it */
+#define IC_LONGEST_LEAP 1e3 /* typical sizes that one step may add before the sizes follow */
+
+/* How many times its size at the start the furthest variable has become. */
+static double growth(const ic_record *record, const ic_point *point) {
+    double most = 0;
+    for (int j = 0; j < record->cx->plan->variables; j++) {
+        const double at_start = ic_max(ic_max(1, point->sizes->corrected[j]), fabs(record->origin[j]));
+        most = ic_max(most, fabs(point->values[j]) / at_start);
+    }
+    return most;
+}
+
+/* So far out, rounding swallows even a constraint's constant term. */
+static int holds_but_for_rounding(const ic_point *point) {
+    const ic_plan *p = point->cx->plan;
+    for (int source = p->variables; source < p->variables + p->constraints; source++)
+        if (ic_source_violation(point, source) > IC_LONGEST_LEAP * ic_leeway(point->sizes, source)) return 0;
+    return 1;
+}
+
+/* Whether the cost falls without limit. A variable that is far out proves nothing by itself: the
+ * fall must also keep its pace over the second half of the way, on a logarithmic scale. */
+static int has_diverged(ic_record *record, const ic_point *trial) {
+    const double cost = trial->verdict.cost;
+    if (!record->at_best.admissible || cost > record->at_best.cost || least_cost(record->cx) > -INFINITY) return 0;
+    if (trial->verdict.admissible && cost < -IC_HUGE) return 1;
+    const double size = growth(record, trial);
+    if (size * size <= IC_DIVERGED) record->halfway_cost = record->at_best.cost;
+    const double early = record->first_cost - record->halfway_cost, late = record->halfway_cost - cost;
+    const int keeps_pace = late > IC_KEPT_PACE * early + ic_accuracy(record, cost);
+    return size > IC_DIVERGED && keeps_pace && holds_but_for_rounding(trial);
+}
+
+/* Offers a point as the best one and as an iterate. Returns whether it was progress. */
+IC_LINKAGE int ic_offer(ic_record *record, const ic_point *point, double predicted_cost, ic_urgency urgency) {
+    const ic_context *cx = record->cx;
+    const ic_verdict trial = point->verdict, best = record->at_best;
+    const int has_equalities = ic_has_nonlinear_equalities(cx->plan);
+    if (!isfinite(trial.violation) || cx->watch->stopped) return 0;
+    if (cx->watch->iterations >= cx->options->max_iterations) return 0;
+    const int is_best = best.admissible ? trial.admissible && trial.cost < best.cost - record->least_gain
+                                        : trial.admissible || trial.violation < best.violation;
+    if (is_best) keep_as_best(record, point);
+    int counts = lowers_merit(record, trial) || (is_best && trial.admissible);
+    if (cx->options->loop == IC_LOOP_TRUST) counts = 1;
+    else if (!has_equalities) counts = best.admissible ? is_best : counts || urgency == IC_INSIST;
+    /* Only a point that would end the history can wait for the report. */
+    const int is_due = is_best && trial.admissible && (!best.admissible || has_equalities);
+    if (counts && (urgency != IC_DEFER || is_due)) {
+        cx->watch->iterations++;
+        tell_caller(record, point, predicted_cost);
+    }
+    if (has_diverged(record, point)) ic_stop(cx->watch, IC_UNBOUNDED);
+    return counts;
+}
+
+/* Records the best point if it was deferred. */
+IC_LINKAGE void ic_close_record(ic_record *record, const ic_point *best) {
+    ic_watch *watch = record->cx->watch;
+    const ic_verdict last = record->recorded;
+    const int is_deferred = record->at_best.admissible && last.admissible && record->at_best.cost < last.cost;
+    if (!is_deferred || watch->iterations >= record->cx->options->max_iterations) return;
+    watch->iterations++;
+    tell_caller(record, best, NAN);
+}

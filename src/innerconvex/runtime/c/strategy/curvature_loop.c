@@ -1,0 +1,294 @@
+/* Newton steps with the true curvature of the Lagrangian.
+ *
+ * They converge fast where clipped bounds crawl, and they carry nonlinear equalities. They
+ * guarantee nothing, so a point of theirs becomes an iterate only if ic_offer finds it better.
+ */
+#include "strategy.h"
+
+/* How the centre stands. All but the curvature are in units of the cost. */
+typedef struct {
+    double dual, primal, centrality; /* the largest error of each kind */
+    double priced_residual;
+    double accuracy, size, curvature; /* what is asked, the cost's size, and a typical curvature */
+} survey;
+
+/* What the loop remembers of its steps. */
+typedef struct {
+    ic_filter filter;
+    ic_approach approach;
+    double shift, last_shift; /* of the last step, and the last that was not zero */
+    double decrement;
+    double widest_gap;  /* a wider barrier would drown the cost */
+    double window_cost; /* when the barrier last changed or was reviewed */
+    double lowest_cost; /* of its own points, while the best point is another */
+    int window, jams, filter_resets, idle, unrecorded, cut_short;
+} course;
+
+#define IC_RESIDUAL_ROUNDING 4e-16 /* of a row's size and slack */
+#define IC_LEAST_ROW_PRICE 0.1     /* of the cost's size, for a row whose multiplier is still too small */
+
+static survey survey_centre(const ic_solver *s) {
+    const ic_plan *p = s->cx.plan;
+    const ic_duals *duals = &s->duals;
+    const double *size = s->sizes.row;
+    survey v = {.dual = ic_dual_error(duals, &s->model), .accuracy = ic_centre_accuracy(s), .size = ic_centre_size(s)};
+    v.curvature = ic_max(ic_slope(&s->model, p->rows), v.size) / p->unknowns;
+    for (int i = 0; i < p->rows; i++) {
+        const double residual =
+            fabs(ic_residual(duals, &s->model, i)) - IC_RESIDUAL_ROUNDING * (size[i] + duals->slack[i]);
+        const double priced = fabs(duals->multiplier[i]) * ic_max(residual, 0);
+        v.priced_residual += priced;
+        v.primal = ic_max(v.primal, ic_max(priced, IC_LEAST_ROW_PRICE * residual * size[p->rows] / size[i]));
+        if (i < p->inequality_end) v.centrality = ic_max(v.centrality, duals->slack[i] * duals->slack_dual[i]);
+    }
+    IC_EACH_CONE_GROUP(g, &s->cx)
+        for (int l = 0; l < g.count; l++) {
+            const double *slack = duals->cone_s + g.cone_entry, price = duals->cone_z[g.cone_entry + l];
+            double priced = 0;
+            for (int o = 0, at = l; o <= g.outputs; o++, at += g.lanes)
+                priced += price * fabs(g.argument[at] - slack[at]);
+            v.priced_residual += priced;
+            v.primal = ic_max(v.primal, priced);
+        }
+    return v;
+}
+
+/* Shifts of the matrix, in typical curvatures. The search follows Waechter and Biegler's. */
+#define IC_STANDING_SHIFT 1e-14 /* always, so that an unused variable has a pivot */
+#define IC_LEAST_SHIFT 1e-13
+#define IC_FIRST_SHIFT 1e-4
+#define IC_MOST_SHIFT 1e30
+#define IC_SHIFT_FALL 3 /* from the last that was needed */
+#define IC_SHIFT_RISE 8
+#define IC_FIRST_SHIFT_RISE 100 /* while none has been needed, its size is unknown */
+
+/* Factorises with the least shift found that makes the curvature positive along the constraints.
+ * Returns that shift, or a negative number if none does. */
+static double factorise_shifted(ic_solver *s, double previous, double curvature) {
+    ic_newton *newton = &s->newton;
+    ic_assemble(newton, &s->duals, &s->model, IC_TRUE_CURVATURE);
+    ic_shift_matrix(newton, IC_STANDING_SHIFT * curvature + newton->damping);
+    const double first =
+        previous > 0 ? ic_max(previous / IC_SHIFT_FALL, IC_LEAST_SHIFT * curvature) : IC_FIRST_SHIFT * curvature;
+    double shift = 0;
+    while (!ic_factorise_system(newton, 0)) {
+        const double next = shift == 0 ? first : shift * (previous > 0 ? IC_SHIFT_RISE : IC_FIRST_SHIFT_RISE);
+        ic_tick(&s->watch, IC_SOLVING);
+        if (!(next < IC_MOST_SHIFT * curvature) || ic_must_stop(&s->watch)) return -1;
+        ic_shift_matrix(newton, next - shift);
+        shift = next;
+    }
+    ic_tick(&s->watch, IC_SOLVING);
+    return shift;
+}
+
+#define IC_MOST_ESTIMATE 1e3 /* times the cost's size; a larger multiplier comes from nearly dependent rows */
+
+/* Least-squares multipliers, without which the first Hessian would lack the equalities' curvature. */
+static void estimate_multipliers(ic_solver *s) {
+    const ic_plan *p = s->cx.plan;
+    const double cost_size = ic_cost_size(&s->sizes), *estimate = s->newton.multiplier_direction;
+    for (int i = 0; i < p->rows; i++) s->model.row[i] = s->duals.allowance[i] - s->duals.slack[i];
+    ic_assemble(&s->newton, &s->duals, &s->model, IC_NO_CURVATURE);
+    ic_shift_matrix(&s->newton, cost_size);
+    ic_factorise_system(&s->newton, 1);
+    ic_find_direction(&s->newton, &s->duals, &s->model, s->duals.barrier, 0);
+    int is_moderate = !s->watch.stopped;
+    for (int i = p->inequality_end; i < p->rows; i++)
+        is_moderate &= fabs(estimate[i]) * s->sizes.row[i] < IC_MOST_ESTIMATE * cost_size;
+    for (int i = p->inequality_end; is_moderate && i < p->rows; i++) s->duals.multiplier[i] += estimate[i];
+    ic_reset_step(&s->model);
+}
+
+#define IC_NO_TRUST_REGION 1e20
+
+/* Centres the slacks for the present barrier. Returns whether the model is finite. */
+static int begin(ic_solver *s) {
+    const ic_plan *p = s->cx.plan;
+    ic_set_mode(&s->duals, IC_HARD_ROWS);
+    s->duals.multiplier[p->rows] = 1;
+    s->model.anchor = s->newton.damping = 0;
+    s->model.radius = IC_NO_TRUST_REGION;
+    ic_reset_step(&s->model);
+    ic_recentre(&s->duals, &s->model, 0);
+
+    /* From here on the auxiliaries are free, so each cone's head starts at its slack. */
+    ic_copy(s->trial.values, s->model.centre, p->unknowns);
+    IC_EACH_CONE_GROUP(g, &s->cx)
+        for (int l = 0; l < g.count; l++) s->trial.values[ic_cone_slots(&g)[l]] = s->duals.cone_s[g.cone_entry + l];
+    ic_evaluate(&s->trial, 0);
+    if (!ic_move_centre(s, IC_TANGENTS)) return 0;
+
+    const int equalities = p->nonlinear_end - p->inequality_end;
+    const double *multipliers = s->duals.multiplier + p->inequality_end;
+    if (equalities && ic_dot(multipliers, multipliers, equalities) == 0) estimate_multipliers(s);
+    return 1;
+}
+
+#define IC_SHIFTED_ERROR 1e-2 /* of the shift: what it could hide over a move of a tenth of a typical size */
+
+/* The decrement bounds the cost's error only if the curvature needed next to no shift. */
+static int is_optimal(const ic_solver *s, const course *c, survey v) {
+    const int is_level = v.dual <= sqrt(v.accuracy * ic_max(v.size, v.curvature));
+    const int has_settled = IC_SHIFTED_ERROR * c->shift <= v.accuracy && c->decrement <= v.accuracy && is_level;
+    return (v.dual <= v.accuracy || has_settled) && s->model.at_centre.admissible &&
+           ic_gap(&s->duals) + v.priced_residual <= v.accuracy;
+}
+
+#define IC_MOST_LOOSENESS 10 /* accuracies; the barrier alone leaves about one */
+
+/* Under a function that saturates, an auxiliary can come to rest far above its definition. */
+static int auxiliaries_are_tight(ic_solver *s, double accuracy) {
+    const ic_plan *p = s->cx.plan;
+    double looseness = 0;
+    if (p->unknowns == p->variables) return 1;
+    ic_evaluate(&s->trial, 1);
+    for (int i = p->definition_end; i <= p->rows; i++)
+        looseness += s->duals.multiplier[i] * (s->model.row_base[i] - ic_row_value(&s->trial, i));
+    return looseness <= IC_MOST_LOOSENESS * accuracy;
+}
+
+#define IC_SADDLE_CURVATURE 1e-6 /* typical curvatures; a fainter negative one is left to the probes */
+
+/* Tells an optimum from a saddle. Either way the matrix is left factorised. */
+static ic_outcome classify(ic_solver *s, const course *c, survey v) {
+    const double faint = IC_SADDLE_CURVATURE * v.curvature;
+    if (!auxiliaries_are_tight(s, v.accuracy)) return IC_FAILED;
+    if (c->shift == 0 && isfinite(c->decrement)) return IC_SOLVED;
+    return factorise_shifted(s, faint, v.curvature) > faint ? IC_SADDLE : IC_SOLVED;
+}
+
+#define IC_FINAL_GAP 0.1     /* accuracies */
+#define IC_ROUGHLY_SOLVED 10 /* times the barrier parameter; a closer solution would be wasted */
+#define IC_SLOWEST_FALL 0.2  /* of the barrier parameter, which falls faster as it gets small, */
+#define IC_FASTEST_FALL 0.1  /* but no faster than one step can follow */
+
+/* Lowers the barrier once its problem is roughly solved. */
+static void lower_barrier(ic_solver *s, course *c, survey v) {
+    const int pairs = ic_pairs(&s->duals);
+    const double least = ic_max(IC_FINAL_GAP * v.accuracy, ic_least_soft_gap(&c->approach)) / (pairs ? pairs : 1);
+    const double size = ic_max(v.size, v.curvature);
+    double barrier = s->duals.barrier;
+    const int has_settled = c->shift == 0 && c->decrement <= barrier;
+    const double error = ic_max(v.primal, has_settled ? 0 : v.dual);
+    while (barrier > least && ic_max(error, v.centrality - barrier) <= IC_ROUGHLY_SOLVED * barrier) {
+        barrier =
+            ic_max(least, barrier * ic_max(IC_FASTEST_FALL, ic_min(IC_SLOWEST_FALL, sqrt(barrier * pairs / size))));
+        c->filter.entries = c->window = 0;
+        c->window_cost = s->model.at_centre.cost;
+    }
+    s->duals.barrier = barrier;
+}
+
+#define IC_BARRIER_RISE 10
+#define IC_WIDEST_GAP 0.3     /* of the cost's size, as in a cold start */
+#define IC_FAR_WIDEST_GAP 100 /* times that, as the size at an inadmissible start can say little */
+#define IC_JAM 0.1            /* of a step; the boundary cuts a jammed one shorter */
+#define IC_MOST_JAMS 3        /* in a row */
+#define IC_WINDOW 10          /* steps at one barrier, which should lower the cost by no more than its gap each */
+
+/* Steps that the boundary keeps cutting short, or that crawl along it, mean that the barrier came
+ * down too early. */
+static int needs_wider_barrier(const ic_solver *s, course *c) {
+    const ic_verdict centre = s->model.at_centre;
+    const double gap = s->duals.barrier * ic_pairs(&s->duals), wider = IC_BARRIER_RISE * gap;
+    c->jams = s->newton.unblocked.primal < IC_JAM ? c->jams + 1 : 0;
+    const int is_jammed = c->jams >= IC_MOST_JAMS && gap < c->decrement;
+    const int is_far = is_jammed && !centre.admissible && wider < c->decrement;
+    int is_crawling = 0;
+    if (++c->window >= IC_WINDOW) {
+        is_crawling = c->window_cost - centre.cost > IC_WINDOW * gap;
+        c->window = 0;
+        c->window_cost = centre.cost;
+    }
+    return (is_jammed || is_crawling) && gap > 0 && wider <= (is_far ? IC_FAR_WIDEST_GAP : 1) * c->widest_gap;
+}
+
+#define IC_STEPS_PER_STRIDE 50 /* after each such run, one more step passes between iterates */
+#define IC_LEAST_PROGRESS 1e-3 /* of the accuracy for the best point, and of the cost's size for another */
+
+/* Offers the trial point. A long valley takes many steps, which would use up the iterations and
+ * flood the history, so later ones are recorded ever more rarely. */
+static void offer_step(ic_solver *s, course *c, int steps, survey v) {
+    const ic_verdict best = s->record.at_best;
+    const double cost = s->trial.verdict.cost;
+    const int iterations = s->watch.iterations;
+    const ic_urgency urgency = ++c->unrecorded > steps / IC_STEPS_PER_STRIDE ? IC_OFFER : IC_DEFER;
+    const int is_progress = ic_offer(&s->record, &s->trial, NAN, urgency);
+    if (s->watch.iterations > iterations) c->unrecorded = 0;
+    if (is_progress && (!best.admissible || fabs(best.cost - cost) > IC_LEAST_PROGRESS * v.accuracy)) c->idle = 0;
+    const int is_catching_up =
+        best.admissible && cost > best.cost && cost < c->lowest_cost - IC_LEAST_PROGRESS * v.size;
+    if (!is_catching_up) return;
+    c->idle = 0;
+    c->lowest_cost = cost;
+}
+
+#define IC_MOST_FILTER_RESETS 3
+
+/* After a failed line search, old entries of the filter may be all that blocks the way. */
+static int can_reset_filter(ic_solver *s, course *c) {
+    if (!c->filter.entries || c->filter_resets++ >= IC_MOST_FILTER_RESETS) return 0;
+    c->filter.entries = 0;
+    ic_copy(s->trial.values, s->model.centre, s->cx.plan->unknowns);
+    ic_evaluate(&s->trial, 0);
+    return 1;
+}
+
+#define IC_MOST_IDLE_STEPS 200 /* without progress */
+#define IC_CUT_SHORT 0.1       /* of a step; when the line search has cut */
+#define IC_ZIGZAG 20           /* this many that short, a kink is suspected */
+
+/* Takes at most `budget` steps from the centre, whose multipliers are in place. */
+IC_LINKAGE ic_outcome ic_curvature_loop(ic_solver *s, int budget) {
+    if (!begin(s)) return IC_FAILED;
+    course c = {.decrement = INFINITY, .window_cost = s->model.at_centre.cost, .lowest_cost = INFINITY};
+    c.widest_gap = IC_WIDEST_GAP * ic_max(fabs(s->model.at_centre.cost), ic_cost_size(&s->sizes));
+    for (int steps = 0; steps < budget && c.idle++ < IC_MOST_IDLE_STEPS; steps++) {
+        /* Stop at an optimum. */
+        const survey v = survey_centre(s);
+        if (is_optimal(s, &c, v)) return classify(s, &c, v);
+        if (ic_must_stop(&s->watch)) return IC_STOPPED;
+
+        /* Find a direction. If hard rows make it wild, find another with soft ones. */
+        lower_barrier(s, &c, v);
+        s->watch.newton_steps++;
+        ic_price_residual(s, &c.approach);
+        c.shift = factorise_shifted(s, c.last_shift, v.curvature);
+        const int is_factorised = c.shift >= 0;
+        if (c.shift > 0) c.last_shift = c.shift;
+        if (is_factorised) ic_aim(&s->newton, &s->duals, &s->model);
+        if (is_factorised && ic_must_soften(s, &c.approach)) {
+            c.last_shift = 0;
+            c.filter.entries = 0;
+            continue;
+        }
+
+        /* Search along it. */
+        c.filter.price = c.approach.is_soft ? c.approach.price : 0;
+        const double length =
+            is_factorised ? ic_line_search(&c.filter, &s->duals, &s->newton, &s->model, &s->trial) : 0;
+        c.shift += s->newton.damping;
+        if (c.approach.is_soft) c.filter.entries = 0;
+        if (s->watch.stopped) return IC_STOPPED;
+        if (!ic_adapt_approach(s, &c.approach, length, c.shift)) return IC_TRAPPED;
+        if (length == 0 && can_reset_filter(s, &c)) continue;
+        if (length == 0) return IC_FAILED;
+
+        /* Offer the new point, and make it the centre. */
+        c.decrement = s->newton.decrement;
+        offer_step(s, &c, steps, v);
+        if (s->watch.stopped) return IC_STOPPED;
+        if (!ic_move_centre(s, IC_TANGENTS)) return IC_FAILED;
+
+        /* Mend what hinders the steps. */
+        c.cut_short += length < IC_CUT_SHORT * s->newton.unblocked.primal;
+        if (c.cut_short == IC_ZIGZAG && ic_has_free_kinks(s)) return IC_FAILED;
+        if (needs_wider_barrier(s, &c)) {
+            s->duals.barrier *= IC_BARRIER_RISE;
+            c.jams = c.filter.entries = 0;
+            if (!begin(s)) return IC_FAILED;
+        }
+    }
+    return IC_FAILED;
+}

@@ -1,0 +1,129 @@
+/* Looks around a stationary point. Where slope and curvature both vanish, only values can tell a
+ * minimum from a way down. The Newton matrix, solved for noise, yields its flattest directions. */
+#include "strategy.h"
+
+/* Whether a nonlinear term is exactly level in an input, as at a start of zeros or on a plane of symmetry. */
+static int has_level_input(const ic_context *cx) {
+    const ic_plan *p = cx->plan;
+    IC_EACH_GROUP(g, cx)
+        for (int i = 0; g.kind == IC_SERIES && i < g.inputs; i++)
+            for (int l = 0; l < g.count; l++) {
+                const int form = g.form[i * g.count + l];
+                int is_level = p->reduced_start[form + 1] > p->reduced_start[form];
+                for (int o = 0; is_level && o < g.outputs; o++)
+                    is_level = g.gradient[(o * g.inputs + i) * g.lanes + l] == 0;
+                if (is_level) return 1;
+            }
+    return 0;
+}
+
+#define IC_INACTIVE 1e-3 /* of its size; a row with more margin must not be crossed, nor an equality left by more */
+#define IC_DOUBT 3       /* how much a multiplier may change over a typical size */
+
+/* The change of the Lagrangian over a step along the direction, or infinity if the step is not allowed. */
+static double change_at(ic_solver *s, double length) {
+    const ic_plan *p = s->cx.plan;
+    const double *base = s->model.row_base, move = fabs(length) * ic_scaled_length(&s->sizes, s->newton.form_direction);
+    double change = 0;
+    ic_try_step(&s->trial, &s->model, s->newton.direction, length, 1);
+    for (int i = 0; i <= p->rows; i++) {
+        const int is_solvers_own = i >= p->linear_end && i < p->definition_end;
+        if (is_solvers_own) continue;
+        const double value = ic_row_value(&s->trial, i), priced = s->duals.multiplier[i] * (value - base[i]);
+        if (i < p->inequality_end && value > 0 && base[i] < -IC_INACTIVE * s->sizes.row[i]) return INFINITY;
+        change += priced;
+        /* A multiplier is right only to first order, so a row that has bent away casts that much doubt. */
+        if (i < p->rows) change += IC_DOUBT * fabs(priced) * move;
+    }
+    return isfinite(change) && isfinite(s->trial.verdict.violation) ? change : INFINITY;
+}
+
+/* Finds a flat direction, and returns the length that moves by one typical size along it, or NaN. */
+static double find_flat_direction(ic_solver *s, int has_signs, int solves) {
+    const ic_plan *p = s->cx.plan;
+    ic_newton *newton = &s->newton;
+    for (int j = 0; j < p->order; j++) {
+        const double noise = ic_next_random(s), sign = has_signs && noise < 0 ? -1 : 1;
+        s->noise[j] = sign * (0.5 + 0.5 * fabs(noise)) * ic_coordinate_size(&s->sizes, j);
+    }
+    for (int k = 0; k < solves; k++) {
+        ic_clear(newton->direction, p->order);
+        ic_add_symmetric(p, 1, s->sizes.metric, s->noise, newton->direction);
+        ic_solve_system(newton);
+        ic_copy(s->noise, newton->direction, p->order);
+    }
+    ic_to_forms(&s->cx, newton->direction, newton->form_direction);
+    const double longest = 1 / ic_scaled_length(&s->sizes, newton->form_direction);
+    /* Where the equalities leave no freedom, the direction is rounding error. */
+    ic_to_rows(p, s->model.jacobian_base, newton->form_direction, newton->row_direction);
+    for (int i = p->inequality_end; i < p->rows; i++)
+        if (fabs(newton->row_direction[i]) * longest > IC_INACTIVE * s->sizes.row[i]) return NAN;
+    return longest;
+}
+
+#define IC_FLAT_CURVATURE 1e-4 /* of a typical one; below it, all directions count as equally flat */
+#define IC_FLAT_DIRECTIONS 8   /* an even product falls along half of all directions */
+#define IC_FLAT_LENGTHS 4      /* with the next, from one typical size down to a sixty-fourth */
+#define IC_FLAT_SHORTENING 0.25
+
+static int falls_where_flat(ic_solver *s, double fall) {
+    ic_shift_matrix(&s->newton, IC_FLAT_CURVATURE * ic_centre_size(s) / s->cx.plan->unknowns);
+    ic_factorise_system(&s->newton, 1);
+    for (int count = 0; count < IC_FLAT_DIRECTIONS && !ic_must_stop(&s->watch); count++) {
+        double length = find_flat_direction(s, count > 0, 2);
+        for (int k = 0; k < IC_FLAT_LENGTHS && isfinite(length); k++, length *= IC_FLAT_SHORTENING) {
+            const double ahead = change_at(s, length);
+            if (ahead < -fall) return 1;
+            const double behind = change_at(s, -length);
+            if (behind < -fall) return 1;
+            if (ic_max(ahead, behind) > fall) continue;
+            if (k == 0 && count > 0) return 0; /* level along a random direction means level along all */
+            break;
+        }
+    }
+    return 0;
+}
+
+#define IC_VISIBLE_RISE 100 /* accuracies; a curvature is tested where it should raise the cost by this much */
+#define IC_VISIBLE_FALL 10  /* accuracies; less may be the solve's own error */
+#define IC_FLAT_MOVE 0.03   /* typical sizes; a direction that needs a longer move for that rise is flat */
+
+/* Returns whether there is a lower point nearby, which is then the trial point. */
+static int probe(ic_solver *s, int has_true_curvature) {
+    const double accuracy = ic_centre_accuracy(s);
+    const int has_no_size = s->model.at_centre.cost == 0 && ic_slope(&s->model, s->cx.plan->rows) == 0;
+    const double fall = has_no_size ? 0 : IC_VISIBLE_FALL * accuracy;
+    const double longest = find_flat_direction(s, 1, 1);
+    const double length = sqrt(2 * IC_VISIBLE_RISE * accuracy / s->newton.decrement);
+    if (!isfinite(longest)) return 0;
+    /* A convex bound overstates the curvature, so it cannot show that a point is not flat. */
+    if (!has_true_curvature || length > IC_FLAT_MOVE * longest) return falls_where_flat(s, fall);
+    return change_at(s, length) < -fall || change_at(s, -length) < -fall;
+}
+
+#define IC_MOST_WAYS_DOWN 8    /* each may free one more group of variables */
+#define IC_MOST_MISLEADING 1   /* ways down after which the descent came back */
+#define IC_PROBED_BARRIER 1e-2 /* of a cold one, which could push the point back */
+
+/* Probes around a solved centre, given the factorised matrix of the last step. If there is a way down, a
+ * descent is ready to set out from it. A cold and thorough solve can afford to look. Others look only where
+ * a term is level. */
+IC_LINKAGE int ic_finds_way_down(ic_solver *s, int has_true_curvature, int is_thorough) {
+    if (s->cx.plan->is_convex || s->probes.found == IC_MOST_WAYS_DOWN || ic_is_at_least_cost(&s->record)) return 0;
+    const double cost = s->model.at_centre.cost;
+    const int was_misled = s->probes.found && !(cost < s->probes.cost - ic_centre_accuracy(s));
+    if (was_misled && s->probes.misled++ == IC_MOST_MISLEADING) {
+        s->probes.found = IC_MOST_WAYS_DOWN;
+        return 0;
+    }
+    const int is_worth_a_look = (is_thorough && !s->given_multipliers) || has_level_input(&s->cx);
+    if (!is_worth_a_look || !probe(s, has_true_curvature)) return 0;
+    s->probes.found++;
+    s->probes.cost = cost;
+    s->record.cost_floor = 0; /* a flat point said nothing of the cost's size */
+    ic_enter(s, 0);
+    ic_offer(&s->record, &s->trial, NAN, IC_OFFER);
+    ic_set_out(s, NULL);
+    s->duals.barrier *= IC_PROBED_BARRIER;
+    return 1;
+}

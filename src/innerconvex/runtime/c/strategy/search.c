@@ -1,0 +1,100 @@
+/* The search: from the start to a verdict, by descents, returns to the best point, and restarts. */
+#include "strategy.h"
+
+/* The first source whose lower bound exceeds its upper bound, or -1. */
+static int crossed_bounds(const ic_context *cx) {
+    const ic_plan *p = cx->plan;
+    for (int source = 0; source < p->variables + p->constraints; source++)
+        if (!(cx->given[p->lower[source]] <= cx->given[p->upper[source]])) return source;
+    return -1;
+}
+
+/* Newton steps need an interior start. Convex steps make their own. */
+static double push_of(const ic_solver *s) {
+    if (!ic_has_nonlinear_equalities(s->cx.plan)) return 0;
+    return s->given_multipliers ? IC_WARM_PUSH : IC_COLD_PUSH;
+}
+
+/* Moves the start onto the linear constraints. Returns whether they admit a point. */
+static int enter_from_start(ic_solver *s) {
+    /* The equalities tell of the sizes, but the small push from the bounds would only mislead. */
+    if (!s->trial.verdict.admissible && ic_meet_eliminated(&s->trial, 1)) {
+        ic_settle(&s->trial, 1);
+        ic_take_bearings(s);
+    }
+    const int is_consistent = ic_enter(s, push_of(s));
+    const int has_moved = memcmp(s->trial.values, s->record.best, (size_t)s->cx.plan->variables * sizeof(double));
+    if (has_moved) ic_offer(&s->record, &s->trial, NAN, IC_INSIST);
+    return is_consistent || s->record.at_best.admissible;
+}
+
+#define IC_MOST_RETURNS 2
+#define IC_FIRST_RETURN_BARRIER 1e-3 /* of a cold one; each return stays closer to the best point */
+#define IC_SECOND_RETURN_BARRIER 1e-6
+
+/* After a descent that ended above a point that it passed, or broke down. Returns whether another is ready. */
+static int return_to_best(ic_solver *s, int count) {
+    if (count == 1) ic_release_kinks(s);
+    if (count == IC_MOST_RETURNS) return 0;
+    ic_evaluate_at(&s->trial, s->record.best);
+    s->record.cost_rounding = ic_cost_rounding(&s->trial);
+    if (!ic_set_out_from(s, s->record.best, 0)) return 0;
+    s->duals.barrier *= count == 0 ? IC_FIRST_RETURN_BARRIER : IC_SECOND_RETURN_BARRIER;
+    return 1;
+}
+
+#define IC_MOST_RESTARTS 8
+#define IC_FIRST_PERTURBATION 0.5 /* typical sizes. A trap may be a wide plateau, so each goes twice as far */
+#define IC_FIRST_ASCENT 2         /* likewise */
+#define IC_RESTART_PENALTY 10     /* times the first, since a weak one led into the trap */
+
+/* After a descent that found no admissible point. Returns whether the model is finite at the new start. */
+static int restart(ic_solver *s) {
+    const double *origin = s->record.origin;
+    const int count = s->record.restarts++;
+    const int tries_ascent = ic_has_nonlinear_equalities(s->cx.plan) && count % 2 == 0;
+    ic_release_kinks(s);
+    if (!(tries_ascent && ic_ascend(s, origin, IC_FIRST_ASCENT << count / 2)))
+        ic_perturb(s, origin, IC_FIRST_PERTURBATION * (1 << count));
+    ic_enter(s, push_of(s));
+    if (!ic_set_out(s, NULL) && !ic_set_out_from(s, origin, 0)) return 0;
+    if (s->model.at_centre.admissible) ic_offer(&s->record, &s->trial, NAN, IC_OFFER);
+    s->duals.penalty *= IC_RESTART_PENALTY;
+    return 1;
+}
+
+/* The trial point is the start, and the record has begun. If the watch stops, its status is the verdict. */
+IC_LINKAGE ic_status ic_search(ic_solver *s) {
+    ic_record *record = &s->record;
+    const int variables = s->cx.plan->variables;
+
+    /* Get onto the linear constraints, and find a footing there. */
+    record->culprit = crossed_bounds(&s->cx);
+    if (record->culprit >= 0) return IC_INFEASIBLE;
+    if (!enter_from_start(s)) return isfinite(s->trial.verdict.violation) ? IC_INFEASIBLE : IC_INVALID_NUMBER;
+    ic_copy(record->origin, s->trial.values, variables);
+    if (!ic_set_out(s, s->given_multipliers)) return IC_INVALID_NUMBER;
+    ic_copy(record->origin, s->model.centre, variables);
+
+    for (int returns = 0;;) {
+        const ic_outcome outcome = ic_descend(s);
+        if (s->watch.stopped) return s->watch.status;
+
+        /* An optimum stands unless it leans on a held kink or on a wrong size. */
+        if (outcome == IC_SOLVED && ic_centre_is_best(s)) {
+            if (ic_cross_kinks(s) || ic_outgrows_sizes(s)) continue;
+            return IC_CONVERGED;
+        }
+        if (ic_is_at_least_cost(record)) return IC_CONVERGED; /* as where the slope is infinite, on a domain's edge */
+
+        /* Otherwise try the remedies in turn. */
+        if (ic_has_free_kinks(s) && ic_hold_kinks(s)) continue;
+        if (record->at_best.admissible) {
+            if (!return_to_best(s, returns++)) return IC_STALLED;
+        } else if (record->restarts == IC_MOST_RESTARTS) {
+            return outcome == IC_TRAPPED ? IC_INFEASIBLE : IC_STALLED;
+        } else if (!restart(s)) {
+            return IC_INVALID_NUMBER;
+        }
+    }
+}

@@ -1,0 +1,126 @@
+/* strategy: which points to try, and which loop runs when. docs/method.md has the diagram.
+ *
+ * Offers    ic_search, which runs descents until there is a verdict.
+ * Writes    its own counters and bookmarks. It leads all other parts, and so takes the whole ic_solver.
+ *           It reaches the best point only through ic_offer.
+ * Failures  a loop ends with an ic_outcome, and leaves the centre where it got to. A function that sets out
+ *           returns 0 if it found no finite model.
+ */
+#ifndef IC_STRATEGY_H
+#define IC_STRATEGY_H
+
+#include "../record/record.h"
+
+/* Typical sizes between a point and the bounds, where an interior start needs room. */
+#define IC_COLD_PUSH 1e-2
+#define IC_SLIGHT_PUSH 1e-4 /* a point that a descent has reached should keep its active set */
+#define IC_WARM_PUSH 1e-6   /* and so should an earlier answer */
+
+typedef struct {
+    ic_context cx;
+    ic_watch watch;
+    ic_sizes sizes;
+    ic_point trial;
+    ic_model model;
+    ic_duals duals;
+    ic_newton newton;
+    ic_record record;
+
+    const double *given_multipliers; /* the caller's, or NULL */
+    double *bookmark;                /* [variables] */
+    double *noise;                   /* [order] */
+    uint32_t random;
+    unsigned convexified_at; /* the trial point's evaluation for which the model has its bounds already */
+    int had_second_descent, had_second_review;
+    int is_on_its_own; /* the convex loop must finish without the curvature loop */
+    struct {
+        int found, misled; /* ways down, and those after which the descent came back */
+        double cost;       /* before the last */
+    } probes;
+    struct {
+        int are_held;
+        double cost; /* before the last crossing */
+    } kinks;
+} ic_solver;
+
+/* How a loop or a descent ends. */
+typedef enum {
+    IC_SOLVED,
+    IC_NEARLY_SOLVED, /* the convex loop leaves the last digits to true curvature */
+    IC_CRAWLING,      /* it ran out of patience while still gaining */
+    IC_TRAPPED,       /* the violation cannot be lowered */
+    IC_SADDLE,        /* the curvature loop is stationary, with a direction of negative curvature */
+    IC_FAILED,
+    IC_STOPPED
+} ic_outcome;
+
+static inline int ic_has_free_kinks(const ic_solver *s) {
+    return !s->kinks.are_held && s->cx.plan->branch_end > s->cx.plan->trust_end;
+}
+
+static inline double ic_centre_accuracy(const ic_solver *s) { return ic_accuracy(&s->record, s->model.at_centre.cost); }
+static inline double ic_centre_size(const ic_solver *s) { return ic_size_of_cost(&s->record, s->model.at_centre.cost); }
+
+/* entry.c */
+IC_LINKAGE int ic_enter(ic_solver *s, double push);
+
+/* footing.c */
+IC_LINKAGE int ic_move_centre(ic_solver *s, ic_detail detail);
+IC_LINKAGE void ic_take_bearings(ic_solver *s);
+IC_LINKAGE int ic_set_out(ic_solver *s, const double *multipliers);
+IC_LINKAGE int ic_set_out_from(ic_solver *s, const double *point, double push);
+IC_LINKAGE int ic_outgrows_sizes(ic_solver *s);
+
+/* moves.c */
+IC_LINKAGE double ic_next_random(ic_solver *s);
+IC_LINKAGE void ic_perturb(ic_solver *s, const double *from, double size);
+IC_LINKAGE int ic_ascend(ic_solver *s, const double *from, double size);
+
+/* subproblem.c */
+typedef struct {
+    int moved;       /* the trial point is the next centre */
+    double decrease; /* of the merit */
+    double error;    /* how much more the model may have had to give */
+    double predicted_cost;
+} ic_advance_made;
+IC_LINKAGE double ic_infeasibility(const ic_sizes *sizes, const double *rows);
+IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_solver *s);
+
+/* convex_loop.c */
+IC_LINKAGE ic_outcome ic_convex_loop(ic_solver *s, int patience, int restoring);
+
+/* approach.c */
+typedef struct {
+    int is_soft;
+    int has_stepped;
+    double residual; /* of the nonlinear rows at the centre: the 2-norm, in their sizes */
+    double price;    /* of that residual */
+    double damping;
+    double first_residual; /* when the rows turned soft */
+    double stuck_residual; /* when the present run of raises began */
+    int raises;
+} ic_approach;
+IC_LINKAGE void ic_price_residual(ic_solver *s, ic_approach *approach);
+IC_LINKAGE int ic_must_soften(ic_solver *s, ic_approach *approach);
+IC_LINKAGE int ic_adapt_approach(ic_solver *s, ic_approach *approach, double length, double shift);
+IC_LINKAGE double ic_least_soft_gap(const ic_approach *approach);
+
+/* curvature_loop.c */
+IC_LINKAGE ic_outcome ic_curvature_loop(ic_solver *s, int budget);
+
+/* probe.c */
+IC_LINKAGE int ic_finds_way_down(ic_solver *s, int has_true_curvature, int is_thorough);
+
+/* descent.c */
+IC_LINKAGE int ic_centre_is_best(const ic_solver *s);
+IC_LINKAGE ic_outcome ic_descend(ic_solver *s);
+
+/* kinks.c */
+IC_LINKAGE int ic_hold_kinks(ic_solver *s);
+IC_LINKAGE int ic_cross_kinks(ic_solver *s);
+IC_LINKAGE void ic_release_kinks(ic_solver *s);
+
+/* search.c */
+IC_LINKAGE ic_status ic_search(ic_solver *s);
+
+#endif

@@ -1,0 +1,52 @@
+"""The runtime's layers: includes and calls point one way, and each tuning constant has a name."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import innerconvex as ic
+
+RUNTIME = Path(ic.__file__).parent / "runtime" / "c"
+ARCHITECTURE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text()
+ROOMS = re.findall(r"^\| `(\w+)/` \|", ARCHITECTURE.partition("## The runtime")[2], re.MULTILINE)
+SOURCES = {path: re.sub(r"/\*.*?\*/", "", path.read_text(), flags=re.DOTALL) for path in RUNTIME.rglob("*.[ch]")}
+each_source = pytest.mark.parametrize("path", sorted(SOURCES), ids=lambda path: str(path.relative_to(RUNTIME)))
+
+
+def level(path):
+    return len(ROOMS) if path.parent == RUNTIME else ROOMS.index(path.parent.name)
+
+
+def test_the_manual_lists_every_room_and_each_has_its_header():
+    assert sorted(ROOMS) == sorted(path.name for path in RUNTIME.iterdir() if path.is_dir())
+    for room in ROOMS:
+        header = (RUNTIME / room / f"{room}.h").read_text()
+        assert all(topic in header for topic in ("Offers", "Writes", "Failures"))
+
+
+@each_source
+def test_includes_point_one_way(path):
+    for name in re.findall(r'#include "(.+)"', SOURCES[path]):
+        included = (path.parent / name).resolve()
+        assert included in {source.resolve() for source in SOURCES}
+        assert level(RUNTIME / included.relative_to(RUNTIME.resolve())) <= level(path), name
+
+
+DEFINED = {
+    name: level(path)
+    for path, text in SOURCES.items()
+    for name in re.findall(r"^(?:IC_LINKAGE|static inline) [\w ]+?\*?(ic_\w+)\([^;{]*\{", text, re.MULTILINE)
+}
+
+
+@each_source
+def test_calls_point_one_way(path):
+    """One translation unit would let a file call whatever happens to be declared before it."""
+    assert all(DEFINED[name] <= level(path) for name in re.findall(r"\b(ic_\w+)\(", SOURCES[path]))
+
+
+@each_source
+def test_a_function_holds_no_decimal_but_a_half(path):
+    code = re.sub(r"^#define .*", "", SOURCES[path], flags=re.MULTILINE)
+    assert set(re.findall(r"\b\d+(?:\.\d+|e-?\d+)+", code)) <= {"0.5", "0.0", "1.0"}
