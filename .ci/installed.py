@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import innerconvex
-from innerconvex.extras import import_extra
+from innerconvex.common.extras import import_extra
 
 package = Path(innerconvex.__file__).parent
 assert package.is_relative_to(sys.prefix), f"{package} is not the installed copy"

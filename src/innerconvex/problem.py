@@ -9,14 +9,14 @@ from typing import Any, Literal, NamedTuple, Self
 import casadi as ca
 import numpy as np
 
+from innerconvex.common.errors import ModelError
 from innerconvex.convexify import approximation_of
 from innerconvex.convexify.base import Approximation
-from innerconvex.display import Summary, problem_summary
-from innerconvex.errors import ModelError
 from innerconvex.model import nlp as checks
 from innerconvex.model.names import Array, Dimensions, Layout, Names, flattened
 from innerconvex.model.relations import rows_of
 from innerconvex.model.stored import VERSION, require_known_version
+from innerconvex.reporting.display import Summary, problem_summary
 
 
 class _Block(NamedTuple):

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from innerconvex.display import Summary, result_summary
-from innerconvex.messages import Evidence, message_of
 from innerconvex.model.names import Array, Layout, Names
 from innerconvex.model.nlp import Nlp
 from innerconvex.model.stored import VERSION, require_known_version
-from innerconvex.status import Status
+from innerconvex.reporting.display import Summary, result_summary
+from innerconvex.reporting.messages import Evidence, message_of
+from innerconvex.reporting.status import Status
 
 # The leading numbers of the binding's report, and of each record in its history.
 _REPORT = """status cost admissible violation stationarity complementarity iterations newton_steps convex_problems

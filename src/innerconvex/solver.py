@@ -9,21 +9,21 @@ from typing import Any, Literal
 
 import numpy as np
 
-from innerconvex.compilation import compile_nlp
 from innerconvex.convexify import approximation_of
 from innerconvex.convexify.base import Approximation
-from innerconvex.display import Summary, solver_summary
 from innerconvex.export.folder import write_folder
 from innerconvex.export.identifiers import require_prefix
 from innerconvex.export.project import Built, project_files
 from innerconvex.export.sample import record_sample
 from innerconvex.model.names import Array
 from innerconvex.model.stored import VERSION, require_known_version
-from innerconvex.options import TRUST_LOOP, runtime_options, seconds_of
 from innerconvex.problem import Problem
-from innerconvex.progress import IterationTable
+from innerconvex.reporting.display import Summary, solver_summary
 from innerconvex.result import Context, Iterate, Result
 from innerconvex.runtime import _native
+from innerconvex.solving.compilation import compile_nlp
+from innerconvex.solving.options import TRUST_LOOP, runtime_options, seconds_of
+from innerconvex.solving.progress import IterationTable
 
 _FLOAT = np.dtype(float)
 

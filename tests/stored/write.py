@@ -44,6 +44,11 @@ def write_objects(folder):
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects))
 
 
+def write_lone_objects(folder):
+    (folder / "status.pickle").write_bytes(pickle.dumps(ic.Status.STALLED))
+    (folder / "error.pickle").write_bytes(pickle.dumps(ic.ModelError("refused")))
+
+
 def write_trajectories(folder):
     planner = TrajectorySolver(models.shuttle())
     path = planner.solve()
@@ -76,6 +81,7 @@ def write_outputs(folder):
 
 WRITERS = {
     "objects": write_objects,
+    "lone_objects": write_lone_objects,
     "trajectories": write_trajectories,
     "checkpoints": write_checkpoints,
     "outputs": write_outputs,

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from innerconvex.common.errors import ModelError
 from innerconvex.convexify.base import Approximation, Piece
 from innerconvex.convexify.linearisation import Linearisation
 from innerconvex.convexify.norms import norm_piece
-from innerconvex.errors import ModelError
 from innerconvex.structure.elements import Element, Term, find_elements
 from innerconvex.structure.lifting import Cone
 from innerconvex.structure.rows import Role, Row, SmoothProblem

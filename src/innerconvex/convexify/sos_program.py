@@ -15,8 +15,8 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from innerconvex.errors import ModelError
-from innerconvex.extras import import_extra
+from innerconvex.common.errors import ModelError
+from innerconvex.common.extras import import_extra
 from innerconvex.structure.shapes import Shape
 
 Monomial = tuple[int, ...]  # the indices of its factors, sorted

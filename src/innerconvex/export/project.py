@@ -15,7 +15,7 @@ from innerconvex.export.declarations import Structure, listed, number, table
 from innerconvex.export.sample import Sample
 from innerconvex.model.nlp import Nlp
 from innerconvex.plan.tables import Plan
-from innerconvex.status import Status
+from innerconvex.reporting.status import Status
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _RUNTIME = Path(__file__).parents[1] / "runtime" / "c"

@@ -9,8 +9,8 @@ import numpy as np
 
 from innerconvex.model.names import Array
 from innerconvex.model.nlp import Nlp
+from innerconvex.reporting.status import Status
 from innerconvex.result import Result
-from innerconvex.status import Status
 
 
 class Sample(NamedTuple):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import casadi as ca
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.interop.nl_lines import text_lines
 from innerconvex.interop.nl_segments import NlModel
 from innerconvex.interop.nlpsol_options import integer_error

@@ -8,8 +8,8 @@ import numpy as np
 
 from innerconvex.model.names import Array
 from innerconvex.model.nlp import INFINITE
+from innerconvex.reporting.status import Status
 from innerconvex.result import Result
-from innerconvex.status import Status
 
 
 class BoundRules(NamedTuple):

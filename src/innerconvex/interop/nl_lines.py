@@ -8,7 +8,7 @@ import re
 import warnings
 from pathlib import Path
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 
 # Python's own conversions take more, such as 1_000 and nan. Fortran writes its exponents with a D.
 _COUNT = re.compile(r"\d{1,18}", re.ASCII)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import casadi as ca
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.interop.nl_expressions import read_expression, variable
 from innerconvex.interop.nl_lines import Lines
 from innerconvex.model.nlp import require_size

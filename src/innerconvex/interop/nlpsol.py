@@ -13,9 +13,9 @@ from innerconvex.interop.bound_patterns import pattern_of, solver_for
 from innerconvex.interop.nlpsol_options import Settings, settings_of
 from innerconvex.model.names import Array, numbers
 from innerconvex.problem import Problem
+from innerconvex.reporting.status import Status
 from innerconvex.result import Result
 from innerconvex.solver import Solver
-from innerconvex.status import Status
 
 _KEPT_PATTERNS = 32
 # IPOPT's nearest `return_status`, which callers compare against, and CasADi's `unified_return_status`.

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.interop import problem_options
 from innerconvex.interop.bound_rules import BoundRules
 from innerconvex.interop.ipopt_file import options_in

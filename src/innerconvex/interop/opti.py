@@ -9,12 +9,12 @@ from weakref import WeakKeyDictionary
 import casadi as ca
 import numpy as np
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.interop.nlpsol import NlpSolver
 from innerconvex.interop.nlpsol_options import Settings, integer_error, settings_of
 from innerconvex.interop.opti_options import Declared, declared_in
 from innerconvex.model.names import Array
-from innerconvex.status import Status
+from innerconvex.reporting.status import Status
 
 _USABLE = (Status.CONVERGED, Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED)
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 
 _LABELLED = {"debug": True}
 _COUNT_BYTES = 8

@@ -14,9 +14,9 @@ from innerconvex.interop.scipy_options import method_settings
 from innerconvex.interop.tracing import TracedFunction, probes_around
 from innerconvex.model.names import Array, numbers
 from innerconvex.problem import Problem
+from innerconvex.reporting.status import Status
 from innerconvex.result import Iterate, Result
 from innerconvex.solver import Solver
-from innerconvex.status import Status
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.interop.symbols import REFUSALS, REPLACEMENTS, UntraceableError, column_of, symbols_of
 from innerconvex.interop.tails import SHORT_FORMS
 from innerconvex.model.names import Array

@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.model.expansion import expands_beyond
 from innerconvex.model.names import Array, Dimensions, Names, flattened
 

@@ -6,7 +6,7 @@ import math
 
 import casadi as ca
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 
 
 def rows_of(relation: ca.SX, variables: ca.SX, name: str) -> tuple[ca.SX, ca.SX, ca.SX]:

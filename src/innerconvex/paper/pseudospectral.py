@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from innerconvex.extras import import_extra
+from innerconvex.common.extras import import_extra
 from innerconvex.gallery import flight
 from innerconvex.model.names import Array
 

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.plan.nullspace import matrix_of, null_space
 from innerconvex.plan.ordering import MOST_FACTOR_ENTRIES, casadi_pattern, factor_entries
 from innerconvex.plan.tables import Tables

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import casadi as ca
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 
 NAMES = """ADD SUB MUL DIV NEG SQ TWICE INV SQRT FABS FMIN FMAX LT LE EQ NE NOT AND OR IF_ELSE_ZERO SIGN
 EXP LOG POW SIN COS TAN ASIN ACOS ATAN ATAN2 SINH COSH TANH ASINH ACOSH ATANH ERF ERFINV LOG1P EXPM1 HYPOT

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.plan.tables import Tables
 
 MOST_FACTOR_ENTRIES = 50_000_000

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from innerconvex.plots.canvas import axes_or_new, finish, plain
+from innerconvex.reporting.status import Status
 from innerconvex.result import Result
-from innerconvex.status import Status
 
 Runs = Mapping[str, Sequence[Result]]
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import casadi as ca
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.structure.graph import AFFINE, Graph
 
 _JUMPS = {

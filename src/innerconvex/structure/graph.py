@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import casadi as ca
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.model.nlp import MOST_OPERATIONS, require_operations
 
 # What a node depends on, in increasing order.

@@ -12,10 +12,10 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress
 
-from innerconvex.options import seconds_of
+from innerconvex.reporting.status import Status
 from innerconvex.result import Result
 from innerconvex.solver import Solver
-from innerconvex.status import Status
+from innerconvex.solving.options import seconds_of
 from innerconvex.studies.checkpoint import Checkpoint
 from innerconvex.studies.jobs import Job, run_jobs
 

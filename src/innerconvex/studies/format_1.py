@@ -12,9 +12,9 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.model.names import Array
+from innerconvex.reporting.status import Status
 from innerconvex.result import Result
 from innerconvex.solver import Solver
-from innerconvex.status import Status
 from innerconvex.structure.graph import instructions
 from innerconvex.studies.jobs import Job
 

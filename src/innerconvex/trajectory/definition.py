@@ -8,7 +8,7 @@ from typing import Any, Literal
 import casadi as ca
 import numpy as np
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.model.names import Dimensions, flattened
 from innerconvex.model.nlp import expression, filled
 from innerconvex.problem import Problem

@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.model.names import Array, numbers
 from innerconvex.model.nlp import require_size
 from innerconvex.model.relations import rows_of

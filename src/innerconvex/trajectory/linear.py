@@ -15,7 +15,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.model.names import Array
 from innerconvex.trajectory.dependence import depends, is_nonlinear
 from innerconvex.trajectory.statement import stacked

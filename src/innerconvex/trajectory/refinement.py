@@ -11,9 +11,9 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 
 from innerconvex.model.names import Array
+from innerconvex.reporting.status import Status
 from innerconvex.result import Iterate, Result
 from innerconvex.solver import Solver
-from innerconvex.status import Status
 from innerconvex.trajectory import inspection
 from innerconvex.trajectory.flow import evaluate
 from innerconvex.trajectory.result import Outcome, nodes_of

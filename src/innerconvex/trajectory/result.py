@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from innerconvex.model.names import Array, numbers
+from innerconvex.reporting.status import Status
 from innerconvex.result import Result
-from innerconvex.status import Status
 from innerconvex.trajectory import inspection, storage
 from innerconvex.trajectory.inputs import TIME_SLACK, count
 from innerconvex.trajectory.nodes import Nodes

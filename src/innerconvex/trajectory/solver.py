@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from innerconvex.model.names import Array, Layout
-from innerconvex.options import seconds_of
 from innerconvex.result import Iterate
+from innerconvex.solving.options import seconds_of
 from innerconvex.trajectory.definition import Trajectory
 from innerconvex.trajectory.inputs import is_number
 from innerconvex.trajectory.refinement import Refinement, Request

@@ -13,7 +13,7 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from innerconvex.errors import ModelError
+from innerconvex.common.errors import ModelError
 from innerconvex.model.names import Layout
 from innerconvex.trajectory.dependence import depends
 from innerconvex.trajectory.flow import Flow

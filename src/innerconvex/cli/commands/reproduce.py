@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from innerconvex.cli.failures import bad_input
-from innerconvex.extras import import_extra
+from innerconvex.common.extras import import_extra
 
 _DEFAULT_SAMPLE = 30
 

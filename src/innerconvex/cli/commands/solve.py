@@ -15,10 +15,10 @@ from innerconvex.cases.reading import Case, read_cases
 from innerconvex.cases.writing import ResultTable, json_report
 from innerconvex.cli.failures import NOT_SOLVED, bad_input
 from innerconvex.cli.models import load_solver
-from innerconvex.display import printable
+from innerconvex.reporting.display import printable
+from innerconvex.reporting.status import Status
 from innerconvex.result import Result
 from innerconvex.solver import Solver
-from innerconvex.status import Status
 
 
 class DecimalMark(StrEnum):

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from innerconvex.common.errors import ModelError
 from innerconvex.convexify.base import Approximation
 from innerconvex.convexify.groups import Choice, convexify
-from innerconvex.errors import ModelError
-from innerconvex.explanation import explain
 from innerconvex.model.nlp import Nlp
 from innerconvex.plan.build import build_plan
 from innerconvex.plan.tables import Plan
+from innerconvex.solving.explanation import explain
 from innerconvex.structure.graph import AFFINE, NONLINEAR, Graph, read
 from innerconvex.structure.rows import SmoothProblem, smooth_problem
 from innerconvex.structure.signs import Curvature

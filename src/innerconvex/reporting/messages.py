@@ -12,7 +12,7 @@ from scipy.sparse.linalg import lsqr
 
 from innerconvex.model.names import Array
 from innerconvex.model.nlp import Nlp
-from innerconvex.status import Status
+from innerconvex.reporting.status import Status
 
 _MOST_NAMED = 5
 

@@ -1,0 +1,1 @@
+"""What any package may need: the exception type, and optional dependencies."""

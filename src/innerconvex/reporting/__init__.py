@@ -1,0 +1,1 @@
+"""How problems and outcomes are put into words: statuses, messages and summaries."""
