@@ -9,6 +9,7 @@ from innerconvex.common.extras import import_extra
 package = Path(innerconvex.__file__).parent
 assert package.is_relative_to(sys.prefix), f"{package} is not the installed copy"
 assert (package / "py.typed").is_file()
+assert all(getattr(innerconvex, name) for name in innerconvex.__all__)  # each loads on first use
 assert not {"matplotlib", "plotly"} & sys.modules.keys(), "importing innerconvex loaded a plotting library"
 
 try:

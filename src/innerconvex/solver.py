@@ -11,10 +11,6 @@ import numpy as np
 
 from innerconvex.convexify import approximation_of
 from innerconvex.convexify.base import Approximation
-from innerconvex.export.folder import write_folder
-from innerconvex.export.identifiers import require_prefix
-from innerconvex.export.project import Built, project_files
-from innerconvex.export.sample import record_sample
 from innerconvex.model.names import Array
 from innerconvex.model.stored import VERSION, require_known_version
 from innerconvex.problem import Problem
@@ -155,6 +151,11 @@ class Solver:
             parameters: The sample's, as for `solve`. Those with no value and no default are made up.
             x0: The sample's start, as for `solve`. By default it is the problem's own guess.
         """
+        # Most programs never export, and need not load this.
+        from innerconvex.export.folder import write_folder
+        from innerconvex.export.identifiers import require_prefix
+        from innerconvex.export.project import Built, project_files
+        from innerconvex.export.sample import record_sample
 
         def solve_sample(choice: Any) -> tuple[Array | None, Result]:
             values = self._pack_parameters(choice)

@@ -1,24 +1,16 @@
 """Convex upper bounds on nonlinear terms: one file for each approximation, chosen from a table."""
 
-from __future__ import annotations
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-from innerconvex.convexify.automatic import Automatic
-from innerconvex.convexify.base import Approximation
-from innerconvex.convexify.cubic import Cubic
-from innerconvex.convexify.difference_of_convex import DifferenceOfConvex
-from innerconvex.convexify.linearisation import Linearisation
-from innerconvex.convexify.lipschitz import Lipschitz
-from innerconvex.convexify.sos_convex import SosConvex
-from innerconvex.convexify.taylor import Taylor
+__all__ = ["APPROXIMATIONS", "approximation_of"]
 
-APPROXIMATIONS: dict[str, type[Approximation]] = {
-    rule.name: rule for rule in (Automatic, Taylor, DifferenceOfConvex, Lipschitz, Cubic, SosConvex, Linearisation)
-}
-
-
-def approximation_of(method: str | Approximation) -> Approximation:
-    if isinstance(method, Approximation):
-        return method
-    if not isinstance(method, str) or method not in APPROXIMATIONS:
-        raise ValueError(f"unknown method {method!r}; choose from {', '.join(APPROXIMATIONS)}")
-    return APPROXIMATIONS[method]()
+if TYPE_CHECKING:
+    from innerconvex.convexify.methods import APPROXIMATIONS, approximation_of
+else:
+    # Importing the table here could deadlock two threads that each begin with a different approximation:
+    # each holds its module's lock before the package runs.
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.methods"), name)
