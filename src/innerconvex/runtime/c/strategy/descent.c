@@ -42,9 +42,9 @@ static int nudge(ic_solver *s) {
 }
 
 /* The curvature loop, nudged off any saddle and led off any flat point that it stops at. */
-static ic_outcome follow_curvature(ic_solver *s, int budget) {
+static ic_outcome follow_curvature(ic_solver *s) {
     for (int nudges = 0;;) {
-        const ic_outcome outcome = ic_curvature_loop(s, budget);
+        const ic_outcome outcome = ic_curvature_loop(s, s->cx.options->max_newton_steps);
         if (outcome != IC_SADDLE && outcome != IC_SOLVED) return outcome;
         if (outcome == IC_SADDLE && nudges++ != IC_MOST_NUDGES) {
             if (!nudge(s)) return IC_FAILED;
@@ -59,7 +59,7 @@ static ic_outcome follow_curvature(ic_solver *s, int budget) {
 /* Newton steps lead. When they fail, convex steps lower the violation and hand back. */
 static ic_outcome descend_with_equalities(ic_solver *s) {
     for (int round = 0; round < IC_MOST_ROUNDS; round++) {
-        const ic_outcome outcome = follow_curvature(s, s->cx.options->max_newton_steps);
+        const ic_outcome outcome = follow_curvature(s);
         const int suspects_kink = round > 0 && ic_has_free_kinks(s);
         if (outcome != IC_FAILED || suspects_kink) return outcome;
         if (!ic_set_out_from(s, s->model.centre, 0)) return IC_FAILED;
@@ -98,9 +98,6 @@ static ic_outcome seek_second_descent(ic_solver *s) {
     return IC_SOLVED;
 }
 
-#define IC_RESCUE 3        /* the restart after which true curvature tries to leave a trap, */
-#define IC_RESCUE_STEPS 80 /* briefly, since another restart is the cheaper way out */
-
 /* Convex steps lead, and Newton steps finish or take over when those are slow. */
 static ic_outcome descend_fast(ic_solver *s) {
     const ic_options *options = s->cx.options;
@@ -110,8 +107,7 @@ static ic_outcome descend_fast(ic_solver *s) {
     for (int round = 0; round < IC_MOST_ROUNDS; round++, patience *= 2) {
         /* Convex steps, which may be enough for a loose tolerance. */
         const ic_outcome convex = ic_convex_loop(s, patience, 0);
-        const int is_trapped = convex == IC_TRAPPED;
-        if (convex == IC_STOPPED || (is_trapped && record->restarts != IC_RESCUE)) return convex;
+        if (convex == IC_STOPPED || convex == IC_TRAPPED) return convex;
         if (convex == IC_SOLVED && is_loose && s->watch.iterations > 0) {
             if (finds_way_past_bounds(s)) continue;
             return IC_SOLVED;
@@ -121,7 +117,7 @@ static ic_outcome descend_fast(ic_solver *s) {
         const ic_verdict before = record->at_best;
         const int is_near = s->model.is_expanded && s->model.at_centre.admissible && convex != IC_FAILED;
         if (!is_near && !ic_set_out_from(s, s->model.centre, IC_COLD_PUSH)) return IC_FAILED;
-        const ic_outcome newton = follow_curvature(s, is_trapped ? IC_RESCUE_STEPS : options->max_newton_steps);
+        const ic_outcome newton = follow_curvature(s);
         if (newton == IC_STOPPED) return IC_STOPPED;
         if (newton == IC_SOLVED && ic_centre_is_best(s)) {
             const int is_global = s->cx.plan->is_convex || ic_is_at_least_cost(record);
@@ -130,7 +126,6 @@ static ic_outcome descend_fast(ic_solver *s) {
         }
 
         /* They failed. Go back to convex steps, unless the search has a better remedy. */
-        if (!record->at_best.admissible && is_trapped) return IC_TRAPPED;
         if (record->at_best.admissible && (ic_has_free_kinks(s) || ic_is_at_least_cost(record))) return IC_FAILED;
         const int cannot_confirm = round > 0 && !has_gained_on(record, before) && convex != IC_CRAWLING;
         if (!ic_set_out_from(s, record->best, 0)) return IC_FAILED;
