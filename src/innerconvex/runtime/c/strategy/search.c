@@ -46,7 +46,6 @@ static int return_to_best(ic_solver *s, int count) {
 #define IC_MOST_RESTARTS 8
 #define IC_FIRST_PERTURBATION 0.5 /* typical sizes. A trap may be a wide plateau, so each goes twice as far */
 #define IC_FIRST_ASCENT 2         /* likewise */
-#define IC_RESTART_PENALTY 10     /* times the first, since a weak one led into the trap */
 
 /* After a descent that found no admissible point. Returns whether the model is finite at the new start. */
 static int restart(ic_solver *s) {
@@ -59,7 +58,6 @@ static int restart(ic_solver *s) {
     ic_enter(s, push_of(s));
     if (!ic_set_out(s, NULL) && !ic_set_out_from(s, origin, 0)) return 0;
     if (s->model.at_centre.admissible) ic_offer(&s->record, &s->trial, NAN, IC_OFFER);
-    s->duals.penalty *= IC_RESTART_PENALTY;
     return 1;
 }
 
