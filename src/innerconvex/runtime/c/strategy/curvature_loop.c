@@ -21,7 +21,7 @@ typedef struct {
     double widest_gap;  /* a wider barrier would drown the cost */
     double window_cost; /* when the barrier last changed or was reviewed */
     double lowest_cost; /* of its own points, while the best point is another */
-    int window, jams, filter_resets, idle, unrecorded, cut_short;
+    int window, jams, idle, unrecorded, cut_short;
 } course;
 
 #define IC_RESIDUAL_ROUNDING 4e-16 /* of a row's size and slack */
@@ -224,17 +224,6 @@ static void offer_step(ic_solver *s, course *c, int steps, survey v) {
     c->lowest_cost = cost;
 }
 
-#define IC_MOST_FILTER_RESETS 3
-
-/* After a failed line search, old entries of the filter may be all that blocks the way. */
-static int can_reset_filter(ic_solver *s, course *c) {
-    if (!c->filter.entries || c->filter_resets++ >= IC_MOST_FILTER_RESETS) return 0;
-    c->filter.entries = 0;
-    ic_copy(s->trial.values, s->model.centre, s->cx.plan->unknowns);
-    ic_evaluate(&s->trial, 0);
-    return 1;
-}
-
 #define IC_MOST_IDLE_STEPS 200 /* without progress */
 #define IC_CUT_SHORT 0.1       /* of a step; when the line search has cut */
 #define IC_ZIGZAG 20           /* this many that short, a kink is suspected */
@@ -272,7 +261,6 @@ IC_LINKAGE ic_outcome ic_curvature_loop(ic_solver *s, int budget) {
         if (c.approach.is_soft) c.filter.entries = 0;
         if (s->watch.stopped) return IC_STOPPED;
         if (!ic_adapt_approach(s, &c.approach, length, c.shift)) return IC_TRAPPED;
-        if (length == 0 && can_reset_filter(s, &c)) continue;
         if (length == 0) return IC_FAILED;
 
         /* Offer the new point, and make it the centre. */
