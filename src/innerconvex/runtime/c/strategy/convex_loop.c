@@ -149,10 +149,9 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_solver *s, int patience, int restoring) 
         if (restoring && (is_admissible || ic_infeasibility(&s->sizes, model->row_base) < restored)) return IC_SOLVED;
         if (!is_admissible && !can_escape(s, &past, made, before)) return IC_TRAPPED;
         if (is_admissible && (was_admissible || has_lowered_cost || loop == IC_LOOP_TRUST)) {
-            const int may_hand_over = loop == IC_LOOP_FAST && !s->is_on_its_own;
             if (has_converged(s, made, past.decrease)) return IC_SOLVED;
             if (!made.moved) return IC_FAILED;
-            if (may_hand_over && made.decrease + made.error < IC_LAST_DIGITS * ic_centre_size(s))
+            if (loop == IC_LOOP_FAST && made.decrease + made.error < IC_LAST_DIGITS * ic_centre_size(s))
                 return IC_NEARLY_SOLVED;
         }
         past.decrease = was_admissible == is_admissible ? made.decrease : INFINITY;

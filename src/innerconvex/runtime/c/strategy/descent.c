@@ -114,7 +114,6 @@ static ic_outcome descend_fast(ic_solver *s) {
         }
 
         /* Newton steps. */
-        const ic_verdict before = record->at_best;
         const int is_near = s->model.is_expanded && s->model.at_centre.admissible && convex != IC_FAILED;
         if (!is_near && !ic_set_out_from(s, s->model.centre, IC_COLD_PUSH)) return IC_FAILED;
         const ic_outcome newton = follow_curvature(s);
@@ -127,12 +126,7 @@ static ic_outcome descend_fast(ic_solver *s) {
 
         /* They failed. Go back to convex steps, unless the search has a better remedy. */
         if (record->at_best.admissible && (ic_has_free_kinks(s) || ic_is_at_least_cost(record))) return IC_FAILED;
-        const int cannot_confirm = round > 0 && !has_gained_on(record, before) && convex != IC_CRAWLING;
         if (!ic_set_out_from(s, record->best, 0)) return IC_FAILED;
-        if (cannot_confirm) { /* as at a kink, so the convex loop's test decides */
-            s->is_on_its_own = 1;
-            return ic_convex_loop(s, patience, 0);
-        }
     }
     return IC_FAILED;
 }

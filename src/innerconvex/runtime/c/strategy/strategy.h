@@ -32,7 +32,6 @@ typedef struct {
     uint32_t random;
     unsigned convexified_at; /* the trial point's evaluation for which the model has its bounds already */
     int had_second_descent, had_second_review;
-    int is_on_its_own; /* the convex loop must finish without the curvature loop */
     struct {
         int found, misled; /* ways down, and those after which the descent came back */
         double cost;       /* before the last */
