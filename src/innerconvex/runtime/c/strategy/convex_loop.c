@@ -63,8 +63,7 @@ static int can_escape(ic_solver *s, memory *past, ic_advance_made made, double b
     }
     const int is_slow =
         made.decrease < (s->cx.options->loop == IC_LOOP_FAST ? IC_FAST_STALL : IC_EXACT_STALL) * at_stake;
-    const int is_gathering_pace = made.decrease > 2 * past->decrease;
-    past->stalls = is_slow && !is_gathering_pace ? past->stalls + 1 : 0;
+    past->stalls = is_slow ? past->stalls + 1 : 0;
     return made.moved && past->stalls < IC_MOST_STALLS;
 }
 
