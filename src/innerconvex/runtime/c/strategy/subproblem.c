@@ -108,18 +108,6 @@ static void begin_again(ic_solver *s) {
     ic_recentre(&s->duals, &s->model, 1);
 }
 
-#define IC_SHORTEST_SHARE 1e-6 /* of a rough step */
-
-/* The model is convex, so where its solution was rough a point nearer the centre may do. */
-static void backtrack(ic_solver *s, ic_advance_made *made, double start) {
-    for (double share = 0.5; !made->moved && share > IC_SHORTEST_SHARE; share *= 0.5) {
-        ic_try_step(&s->trial, &s->model, s->model.step, share, 1);
-        made->decrease = decrease_from(&s->duals, &s->trial, start);
-        made->predicted_cost = NAN;
-        made->moved = made->decrease > 0;
-    }
-}
-
 #define IC_FAST_ERROR 0.3       /* accuracies; the fast loop leaves the rest of the error to the decrease */
 #define IC_EXACT_ERROR 1e-2     /* accuracies; the paper's loop solves to optimality, and at least to */
 #define IC_EXACT_RELATIVE 1e-9  /* this share of the merit, */
@@ -193,7 +181,6 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_solver *s) {
             steps = 0;
         } else if (is_last) {
             made.moved |= made.decrease > 0;
-            if (!is_solved) backtrack(s, &made, start);
             if (made.moved) return made;
             return (ic_advance_made){0, 0, made.error + ic_max(expected, 0), made.predicted_cost};
         }
