@@ -20,7 +20,6 @@ typedef struct {
     double decrement;
     double widest_gap;  /* a wider barrier would drown the cost */
     double window_cost; /* when the barrier last changed or was reviewed */
-    double lowest_cost; /* of its own points, while the best point is another */
     int window, jams, idle, unrecorded, cut_short;
 } course;
 
@@ -205,7 +204,7 @@ static int needs_wider_barrier(const ic_solver *s, course *c) {
 }
 
 #define IC_STEPS_PER_STRIDE 50 /* after each such run, one more step passes between iterates */
-#define IC_LEAST_PROGRESS 1e-3 /* of the accuracy for the best point, and of the cost's size for another */
+#define IC_LEAST_PROGRESS 1e-3 /* of the accuracy */
 
 /* Offers the trial point. A long valley takes many steps, which would use up the iterations and
  * flood the history, so later ones are recorded ever more rarely. */
@@ -217,11 +216,6 @@ static void offer_step(ic_solver *s, course *c, int steps, survey v) {
     const int is_progress = ic_offer(&s->record, &s->trial, NAN, urgency);
     if (s->watch.iterations > iterations) c->unrecorded = 0;
     if (is_progress && (!best.admissible || fabs(best.cost - cost) > IC_LEAST_PROGRESS * v.accuracy)) c->idle = 0;
-    const int is_catching_up =
-        best.admissible && cost > best.cost && cost < c->lowest_cost - IC_LEAST_PROGRESS * v.size;
-    if (!is_catching_up) return;
-    c->idle = 0;
-    c->lowest_cost = cost;
 }
 
 #define IC_MOST_IDLE_STEPS 200 /* without progress */
@@ -231,7 +225,7 @@ static void offer_step(ic_solver *s, course *c, int steps, survey v) {
 /* Takes at most `budget` steps from the centre, whose multipliers are in place. */
 IC_LINKAGE ic_outcome ic_curvature_loop(ic_solver *s, int budget) {
     if (!begin(s)) return IC_FAILED;
-    course c = {.decrement = INFINITY, .window_cost = s->model.at_centre.cost, .lowest_cost = INFINITY};
+    course c = {.decrement = INFINITY, .window_cost = s->model.at_centre.cost};
     c.widest_gap = IC_WIDEST_GAP * ic_max(fabs(s->model.at_centre.cost), ic_cost_size(&s->sizes));
     for (int steps = 0; steps < budget && c.idle++ < IC_MOST_IDLE_STEPS; steps++) {
         /* Stop at an optimum. */
