@@ -71,7 +71,7 @@ def test_a_file_is_not_a_folder(tmp_path):
         ("[]", "damaged"),
         ('{"version": 1}', "damaged"),
         (json.dumps({"version": 1, "files": {"../mine": "0" * 64}}), "damaged"),
-        ('{"version": 2, "files": {}}', "upgrade innerconvex"),
+        ('{"version": 3, "files": {}}', "upgrade innerconvex"),
     ],
 )
 def test_a_damaged_or_newer_manifest_is_refused(manifest, cause, folder):

@@ -102,7 +102,7 @@ NONLINEAR = {
 
 @pytest.mark.parametrize("method", ["auto", "taylor"])
 @pytest.mark.parametrize("name", NONLINEAR)
-def test_nonlinear_equalities_keep_the_weaker_promise(name, method):
+def test_nonlinear_equalities_keep_the_promise(name, method):
     model, start, cost = NONLINEAR[name]
     solver = ic.Solver(model.problem(), method)
     result = solver.solve(start)

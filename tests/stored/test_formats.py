@@ -134,11 +134,14 @@ def test_the_studys_csv(tmp_path):
         assert 0 < sum(row[part] for part in times - {"seconds"}) <= row["seconds"]
 
 
-def test_an_export_replaces_the_files_of_an_earlier_release(tmp_path):
-    folder = shutil.copytree(FIRST / "export", tmp_path / "export")
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_export_replaces_the_files_of_an_earlier_release(tmp_path, version):
+    earlier = FIRST.with_name(f"version_{version}") / "export"
+    folder = shutil.copytree(earlier, tmp_path / "export")
     ic.Solver(models.problem).export(folder, prefix="fresh")
     assert not (folder / "old.h").exists()
     assert "fresh" in (folder / "Makefile").read_text()
-    stored, present = (json.loads((at / ".innerconvex-export.json").read_text()) for at in (FIRST / "export", folder))
-    assert_keeps(present, stored, free={"files"})
+    stored, present = (json.loads((at / ".innerconvex-export.json").read_text()) for at in (earlier, folder))
+    assert (stored["version"], present["version"]) == (version, 2)
+    assert_keeps(present, stored, free={"files", "version"})
     assert present["files"]["Makefile"] == hashlib.sha256((folder / "Makefile").read_bytes()).hexdigest()

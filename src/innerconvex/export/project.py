@@ -78,6 +78,7 @@ def _plan(solver: Built) -> dict[str, str]:
     largest = max(np.abs(array).max(initial=0) for name, array in arrays.items() if kinds[name] == "ic_index")
     return {
         "index_type": "int16_t" if largest <= np.iinfo(np.int16).max else "int32_t",
+        "has_equalities": str(int(sizes["nonlinear_end"] > sizes["inequality_end"])),
         "tables": "\n".join(table(kinds[name], f"ic_table_{name}", array) for name, array in arrays.items()),
         "plan_fields": listed(
             [*(f".{name} = {size}" for name, size in sizes.items()), *(f".{name} = ic_table_{name}" for name in arrays)]

@@ -15,6 +15,7 @@ from innerconvex.model.nlp import Nlp
 from innerconvex.reporting.status import Status
 
 _MOST_NAMED = 5
+_SLIGHT_VIOLATION = 1e-5  # as an integrator's error leaves between equalities that repeat one another
 
 _LIMITS = {
     Status.TIME_LIMIT: ("The time limit was reached.", "Allow more time, loosen tolerance, or start nearer."),
@@ -64,6 +65,8 @@ def message_of(nlp: Nlp, evidence: Evidence) -> str:
         point = "The result is the best admissible point found."
         if not evidence.admissible:
             point = f"No admissible point was found: {culprit} is violated by {evidence.violation:.3g}."
+            if evidence.status is Status.STALLED and evidence.violation < _SLIGHT_VIOLATION:
+                remedy = "Drop any equality that the others imply, or raise feasibility_tolerance above that."
         text = f"{event} {point} {remedy}"
     for name in evidence.refuted:
         text += f" The curvature declared for term {name!r} is false at an iterate; remove or correct the declaration."
@@ -75,6 +78,12 @@ def _infeasibility(nlp: Nlp, evidence: Evidence, culprit: str) -> str:
     index = evidence.culprit
     if not lower[index] <= upper[index]:
         return f"Infeasible: with these parameters, {culprit} asks for {lower[index]:g} <= value <= {upper[index]:g}."
+    value = np.r_[evidence.x, constraints][index]
+    if evidence.restarts and max(lower[index] - value, value - upper[index]) < 0.5 * evidence.violation:
+        return (
+            f"Locally infeasible: {culprit} does most to keep the equalities from being met. A violation of "
+            f"{evidence.violation:.3g} stays, also after {evidence.restarts} restarts. Relax it, or try another start."
+        )
     if evidence.restarts:
         return (
             f"Locally infeasible: {culprit} stays violated by {evidence.violation:.3g}, also after {evidence.restarts} "
@@ -83,7 +92,6 @@ def _infeasibility(nlp: Nlp, evidence: Evidence, culprit: str) -> str:
     if not evidence.is_settled:
         others = _heaviest(nlp, np.abs(evidence.multipliers), index)
         return f"Infeasible: {culprit} conflicts with {others}. Relax one of them."
-    value = np.r_[evidence.x, constraints][index]
     weights = _implying_equalities(nlp, evidence, np.flatnonzero(lower == upper))
     cause = f"it conflicts with {_heaviest(nlp, weights, index)}" if weights.any() else "no step can change it"
     return (

@@ -14,11 +14,6 @@ _PROMISE = (
     "From the first admissible iterate on, every iterate is admissible and no costlier. Each is verified on "
     "your own functions, whether or not its bounds are proven. Optima are local."
 )
-_WEAKER_PROMISE = (
-    "The model has nonlinear equalities, so the promise is weaker: iterates may be inadmissible, the merit "
-    "(cost plus a weight times the violation) falls, and the result is the best point that met every "
-    "constraint. Optima are local."
-)
 _NO_PROMISE = (
     "Linearisation carries no promise: iterates may be inadmissible or costlier. The result is the best "
     "admissible one. Optima are local."
@@ -51,8 +46,10 @@ def explain(
             sources[key].add(row.source)
     for key, count in counts.items():
         lines.append(f"  {count} x {key[0]} [{key[1]}], in {_listed(names, sorted(sources[key]))}")
-    has_equalities = sizes["nonlinear_end"] > sizes["inequality_end"]
-    lines.append(_NO_PROMISE if not keeps_promise else _WEAKER_PROMISE if has_equalities else _PROMISE)
+    equalities = sizes["nonlinear_end"] - sizes["inequality_end"]
+    if equalities and keeps_promise:
+        lines.append(f"Newton steps lead, and their points are projected onto the {equalities} nonlinear equalities.")
+    lines.append(_PROMISE if keeps_promise else _NO_PROMISE)
     return "\n".join(lines)
 
 

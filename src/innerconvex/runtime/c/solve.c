@@ -19,8 +19,9 @@ static size_t lay_out(ic_solver *s, const ic_plan *p, double *memory) {
     ic_lay_out_model(&s->model, &s->sizes, &cursor);
     ic_lay_out_duals(&s->duals, &s->sizes, &cursor);
     ic_lay_out_newton(&s->newton, &s->sizes, &cursor);
+    ic_lay_out_projection(&s->projection, cx, &cursor);
     ic_lay_out_record(&s->record, cx, &cursor);
-    s->bookmark = ic_take(&cursor, p->variables);
+    s->bookmark = ic_take(&cursor, p->unknowns);
     s->noise = ic_take(&cursor, p->order);
     cx->given = s->trial.values;
     cx->reduced = s->trial.reduced;

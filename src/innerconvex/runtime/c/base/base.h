@@ -70,6 +70,12 @@ static inline int ic_row_count(const ic_plan *p) { return p->rows + 2; }
 /* Likewise, the Jacobian has a spare entry. */
 static inline int ic_slope_count(const ic_plan *p) { return p->row_start[p->rows + 1] + 1; }
 
-static inline int ic_has_nonlinear_equalities(const ic_plan *p) { return p->nonlinear_end > p->inequality_end; }
+/* An export whose plan has none says so, and the compiler drops the code for them. */
+#ifndef IC_MAY_HAVE_EQUALITIES
+#define IC_MAY_HAVE_EQUALITIES 1
+#endif
+static inline int ic_has_nonlinear_equalities(const ic_plan *p) {
+    return IC_MAY_HAVE_EQUALITIES && p->nonlinear_end > p->inequality_end;
+}
 
 #endif

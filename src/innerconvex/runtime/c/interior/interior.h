@@ -1,10 +1,11 @@
 /* interior: the primal-dual point, its Newton system, and two ways to step.
  *
  * Offers    ic_duals and their starts; ic_newton, which turns them and the model into a direction;
- *           ic_barrier_step for the convex model, and ic_line_search for the problem itself.
+ *           ic_barrier_step for the convex model, ic_line_search for the problem itself, and ic_project.
  * Writes    duals.c and start.c write ic_duals, and the two steps move them. A loop sets the barrier, the
  *           penalty, the give and the cost's multiplier between steps.
- *           system.c and direction.c write ic_newton, with cones.c for the cones' lines. A loop sets its damping.
+ *           system.c and direction.c write ic_newton, with cones.c for the cones' lines. A loop sets its damping
+ *           and dependence. projection.c writes ic_projection.
  * Failures  either step returns a length of 0 if the arithmetic broke down, no length was acceptable,
  *           or the solve must stop. The duals are then as they were.
  */
@@ -57,8 +58,9 @@ typedef struct {
     double *cone_offset;                /* the part of dz that does not depend on the step */
     double *previous_row, *trial_slack; /* held by a step across calls to other files */
     double damping;                     /* added to the matrix alone, in the metric */
-    double decrement;                   /* the direction's squared length in the matrix */
-    ic_lengths unblocked;               /* how much of it lies within the boundary, after ic_aim */
+    double dependence;    /* the relative softness of equalities that are nearly dependent, or else zero */
+    double decrement;     /* the direction's squared length in the matrix */
+    ic_lengths unblocked; /* how much of it lies within the boundary, after ic_aim */
 } ic_newton;
 
 /* A plain barrier pushes a slack that costs nothing to infinity. So each pair's term is
@@ -127,15 +129,31 @@ IC_LINKAGE ic_lengths ic_find_direction(ic_newton *newton, const ic_duals *duals
 /* barrier.c */
 IC_LINKAGE double ic_barrier_step(ic_duals *duals, ic_newton *newton, ic_model *model);
 
+/* projection.c */
+typedef struct {
+    double *moves;  /* [several][order] the corrections of one projection */
+    double *weight; /* [order] the metric's diagonal */
+    double *aim;    /* [rows] what each row must gain */
+} ic_projection;
+IC_LINKAGE void ic_lay_out_projection(ic_projection *projection, const ic_context *cx, ic_cursor *cursor);
+IC_LINKAGE int ic_project(ic_projection *projection, const ic_newton *newton, const ic_duals *duals,
+                          const ic_model *model, ic_point *trial);
+
 /* line_search.c */
+typedef struct {
+    double residual, objective;
+} ic_standing;
 enum { IC_FILTER_SIZE = 24 };
 typedef struct {
     double residual[IC_FILTER_SIZE], objective[IC_FILTER_SIZE];
     int entries;
     double residual_size; /* at the start, and at least one */
+    ic_standing centre;   /* as ic_aim found it */
+    double tube;          /* if positive, no step may raise the residual beyond it */
     double price;         /* of the residual; if positive, a merit takes the filter's place */
 } ic_filter;
-IC_LINKAGE void ic_aim(ic_newton *newton, const ic_duals *duals, const ic_model *model);
+IC_LINKAGE void ic_aim(ic_filter *filter, ic_newton *newton, const ic_duals *duals, const ic_model *model,
+                       const ic_point *centre);
 IC_LINKAGE double ic_line_search(ic_filter *filter, ic_duals *duals, ic_newton *newton, ic_model *model,
                                  ic_point *trial);
 

@@ -2,10 +2,6 @@
  * Waechter and Biegler, with corrections for the curvature of the constraints. */
 #include "interior.h"
 
-typedef struct {
-    double residual, objective;
-} standing;
-
 /* One line search: the parts that it changes, and what it knows of its start. */
 typedef struct {
     ic_filter *filter;
@@ -13,7 +9,7 @@ typedef struct {
     ic_newton *newton;
     ic_model *model;
     ic_point *trial;
-    standing start;
+    ic_standing start;
     double slope, cost_size;
 } line;
 
@@ -23,7 +19,7 @@ static double restrained_logarithm(double slack, double reach) {
 }
 
 /* Measures the trial point with the slacks moved by `length`, which it leaves in trial_slack. */
-static standing measure(ic_newton *newton, const ic_duals *duals, const ic_point *trial, double length) {
+static ic_standing measure(ic_newton *newton, const ic_duals *duals, const ic_point *trial, double length) {
     const ic_plan *p = duals->cx->plan;
     const ic_sizes *sizes = duals->sizes;
     double residual = 0, logarithms = 0;
@@ -48,7 +44,8 @@ static standing measure(ic_newton *newton, const ic_duals *duals, const ic_point
             logarithms += 0.5 * restrained_logarithm(determinant, ic_square(duals->cone_reach[g.cone_lane + l]));
         }
     if (!isfinite(trial->verdict.violation)) residual = NAN;
-    return (standing){sqrt(residual), ic_row_value(trial, p->rows) - duals->barrier * logarithms};
+    const double cost = duals->multiplier[p->rows] * ic_row_value(trial, p->rows);
+    return (ic_standing){sqrt(residual), cost - duals->barrier * logarithms};
 }
 
 static double objective_slope(const ic_newton *newton, const ic_duals *duals) {
@@ -66,7 +63,7 @@ static double objective_slope(const ic_newton *newton, const ic_duals *duals) {
             }
             relative += product * (1 / determinant - ic_restraint(determinant, reach * reach));
         }
-    return newton->row_direction[p->rows] - duals->barrier * relative;
+    return duals->multiplier[p->rows] * newton->row_direction[p->rows] - duals->barrier * relative;
 }
 
 /* The filter's constants are those that Waechter and Biegler give for IPOPT. */
@@ -87,17 +84,18 @@ static int must_descend(const line *ln, double length) {
 }
 
 /* The start, with the margins by which a later point must beat it. */
-static standing entry_of(const line *ln) {
-    return (standing){(1 - IC_RESIDUAL_MARGIN) * ln->start.residual,
-                      ln->start.objective - IC_OBJECTIVE_MARGIN * ln->cost_size * ln->start.residual};
+static ic_standing entry_of(const line *ln) {
+    return (ic_standing){(1 - IC_RESIDUAL_MARGIN) * ln->start.residual,
+                         ln->start.objective - IC_OBJECTIVE_MARGIN * ln->cost_size * ln->start.residual};
 }
 
-static int is_acceptable(const line *ln, standing trial, double length) {
+static int is_acceptable(const line *ln, ic_standing trial, double length) {
     const ic_filter *filter = ln->filter;
-    const standing start = ln->start;
+    const ic_standing start = ln->start;
     const double objective = trial.objective - IC_OBJECTIVE_ROUNDING * fabs(start.objective);
     if (!(trial.residual <= IC_MOST_RESIDUAL * filter->residual_size) || !isfinite(objective)) return 0;
     if (objective - start.objective > IC_MOST_RISE * ic_max(fabs(start.objective), ln->cost_size)) return 0;
+    if (filter->tube > 0 && trial.residual > ic_max(filter->tube, start.residual)) return 0;
     if (filter->price > 0) return objective + filter->price * (trial.residual - start.residual) <= start.objective;
     for (int k = 0; k < filter->entries && k < IC_FILTER_SIZE; k++)
         if (trial.residual > filter->residual[k] && objective > filter->objective[k]) return 0;
@@ -105,7 +103,7 @@ static int is_acceptable(const line *ln, standing trial, double length) {
     return trial.residual < entry_of(ln).residual || objective <= entry_of(ln).objective;
 }
 
-static standing try_length(const line *ln, double length) {
+static ic_standing try_length(const line *ln, double length) {
     ic_try_step(ln->trial, ln->model, ln->newton->direction, length, 0);
     return measure(ln->newton, ln->duals, ln->trial, length);
 }
@@ -126,9 +124,12 @@ static ic_lengths aim(ic_newton *newton, const ic_duals *duals, const ic_model *
     return (ic_lengths){ic_min(ic_min(1, room), fraction * longest.primal), ic_min(1, fraction * longest.dual)};
 }
 
-/* Finds the direction from the factorised matrix, and how much of it lies within the boundary. */
-IC_LINKAGE void ic_aim(ic_newton *newton, const ic_duals *duals, const ic_model *model) {
+/* Finds the direction from the factorised matrix, and how much of it lies within the boundary. It also measures
+ * the centre, so that the trial point is free until the search. */
+IC_LINKAGE void ic_aim(ic_filter *filter, ic_newton *newton, const ic_duals *duals, const ic_model *model,
+                       const ic_point *centre) {
     newton->unblocked = aim(newton, duals, model);
+    filter->centre = measure(newton, duals, centre, 0);
 }
 
 /* Shifts each row by the curvature that the trial step met, so that the next direction offsets it. */
@@ -168,7 +169,7 @@ static double miss_of(const line *ln, double length) {
 #define IC_CORRECTION_GAIN 0.9 /* a correction that leaves more of the error is the last */
 
 /* Bends a rejected step along the constraints. On failure the plain direction is back in place. */
-static int correct(const line *ln, standing trial, ic_lengths *lengths) {
+static int correct(const line *ln, ic_standing trial, ic_lengths *lengths) {
     double miss = miss_of(ln, lengths->primal);
     ic_lengths corrected = *lengths;
     const int is_curved =
@@ -215,13 +216,12 @@ static void move_duals(ic_duals *duals, const ic_newton *newton, ic_lengths leng
 #define IC_SHORTEST_FAR_STEP 1e-7  /* far from feasibility, restoring it is the better use of the time */
 #define IC_CORRECTED_BACKTRACKS 12 /* beyond them the step is so short that its curvature is not the trouble */
 
-/* Moves along the direction of ic_aim, leaving the new point as the trial point, which is the centre on entry.
- * Returns the length. */
+/* Moves along the direction of ic_aim, leaving the new point as the trial point. Returns the length. */
 IC_LINKAGE double ic_line_search(ic_filter *filter, ic_duals *duals, ic_newton *newton, ic_model *model,
                                  ic_point *trial) {
     const double decrement = newton->decrement, move = ic_scaled_length(duals->sizes, newton->form_direction);
     if (!isfinite(decrement)) return 0;
-    const standing start = measure(newton, duals, trial, 0);
+    const ic_standing start = filter->centre;
     const line ln = {
         filter, duals, newton, model, trial, start, objective_slope(newton, duals), ic_cost_size(duals->sizes)};
     if (filter->residual_size == 0) filter->residual_size = ic_max(1, start.residual);
@@ -233,7 +233,7 @@ IC_LINKAGE double ic_line_search(ic_filter *filter, ic_duals *duals, ic_newton *
         const int is_spent = tries > IC_MOST_BACKTRACKS || lengths.primal * move < IC_SHORTEST_MOVE;
         if (tries > 0 && (is_spent || ic_must_stop(duals->cx->watch))) return 0;
         if (is_far && lengths.primal < IC_SHORTEST_FAR_STEP) return 0;
-        const standing found = try_length(&ln, lengths.primal);
+        const ic_standing found = try_length(&ln, lengths.primal);
         if (is_acceptable(&ln, found, lengths.primal) || (is_negligible && isfinite(found.residual))) break;
         if (tries < IC_CORRECTED_BACKTRACKS && correct(&ln, found, &lengths)) break;
     }

@@ -49,7 +49,7 @@ static void weigh_rows(ic_newton *newton, const ic_duals *duals) {
         const int is_condensed = p->pair_start[i + 1] > p->pair_start[i];
         newton->row_weight[i] = is_condensed ? 1 / (softness[i] + natural) : 0;
         if (is_condensed) softness[i] *= 1 + ic_min(softness[i] / natural, IC_HUGE);
-        if (i >= p->inequality_end) softness[i] += IC_DEPENDENCE * natural;
+        if (i >= p->inequality_end) softness[i] += ic_max(IC_DEPENDENCE, newton->dependence) * natural;
     }
 }
 

@@ -125,10 +125,16 @@ IC_LINKAGE void ic_ldl_solve(int size, const ic_index *start, const ic_index *ro
     }
 }
 
-IC_LINKAGE void ic_solve_factored(const ic_factor *f, const double *right, double *x) {
+/* For a caller that refines by itself. */
+IC_LINKAGE void ic_solve_roughly(const ic_factor *f, const double *right, double *x) {
     const ic_plan *p = f->plan;
     ic_copy(x, right, p->order);
     ic_ldl_solve(p->order, p->factor_start, p->factor_row, f->entries, f->inverse_pivot, x);
+}
+
+IC_LINKAGE void ic_solve_factored(const ic_factor *f, const double *right, double *x) {
+    const ic_plan *p = f->plan;
+    ic_solve_roughly(f, right, x);
     if (!p->kept) return;
     /* Without pivoting, an indefinite matrix loses digits that one refinement recovers. */
     double *residual = f->line;

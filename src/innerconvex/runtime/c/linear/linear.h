@@ -36,6 +36,7 @@ typedef struct {
 } ic_deadline;
 
 IC_LINKAGE int ic_factorise(ic_factor *factor, int force_signs, ic_deadline deadline);
+IC_LINKAGE void ic_solve_roughly(const ic_factor *factor, const double *right, double *x);
 IC_LINKAGE void ic_solve_factored(const ic_factor *factor, const double *right, double *x);
 IC_LINKAGE void ic_ldl_solve(int size, const ic_index *start, const ic_index *row, const double *entries,
                              const double *inverse_pivot, double *x);

@@ -111,7 +111,6 @@ static int has_diverged(ic_record *record, const ic_point *trial) {
 IC_LINKAGE int ic_offer(ic_record *record, const ic_point *point, double predicted_cost, ic_urgency urgency) {
     const ic_context *cx = record->cx;
     const ic_verdict trial = point->verdict, best = record->at_best;
-    const int has_equalities = ic_has_nonlinear_equalities(cx->plan);
     if (!isfinite(trial.violation) || cx->watch->stopped) return 0;
     if (cx->watch->iterations >= cx->options->max_iterations) return 0;
     const int is_best = best.admissible ? trial.admissible && trial.cost < best.cost - record->least_gain
@@ -119,9 +118,10 @@ IC_LINKAGE int ic_offer(ic_record *record, const ic_point *point, double predict
     if (is_best) keep_as_best(record, point);
     int counts = lowers_merit(record, trial) || (is_best && trial.admissible);
     if (cx->options->loop == IC_LOOP_TRUST) counts = 1;
-    else if (!has_equalities) counts = best.admissible ? is_best : counts || urgency == IC_INSIST;
-    /* Only a point that would end the history can wait for the report. */
-    const int is_due = is_best && trial.admissible && (!best.admissible || has_equalities);
+    else if (best.admissible) counts = is_best;
+    else if (!ic_has_nonlinear_equalities(cx->plan)) counts |= urgency == IC_INSIST;
+    /* The first admissible point cannot wait for the report. */
+    const int is_due = is_best && trial.admissible && !best.admissible;
     if (counts && (urgency != IC_DEFER || is_due)) {
         cx->watch->iterations++;
         tell_caller(record, point, predicted_cost);

@@ -8,7 +8,7 @@
 #include "strategy.h"
 
 /* Of the trial point, or else of the centre. */
-static double residual_norm(const ic_solver *s, int of_trial) {
+IC_LINKAGE double ic_residual_norm(const ic_solver *s, int of_trial) {
     double sum = 0;
     for (int i = s->cx.plan->definition_end; i < s->cx.plan->nonlinear_end; i++) {
         const double value = of_trial ? ic_row_value(&s->trial, i) : s->model.row_base[i];
@@ -18,7 +18,7 @@ static double residual_norm(const ic_solver *s, int of_trial) {
 }
 
 /* The norm of share * multipliers + length * their direction, in units of the price. */
-static double multiplier_norm(const ic_solver *s, double share, double length) {
+IC_LINKAGE double ic_multiplier_norm(const ic_solver *s, double share, double length) {
     const double *size = s->sizes.row;
     double sum = 0;
     for (int i = s->cx.plan->definition_end; i < s->cx.plan->nonlinear_end; i++) {
@@ -49,12 +49,12 @@ static void widen_to(ic_duals *duals, double gap) {
 IC_LINKAGE void ic_price_residual(ic_solver *s, ic_approach *a) {
     s->duals.give = s->newton.damping = 0;
     if (!ic_has_nonlinear_equalities(s->cx.plan)) return;
-    a->residual = residual_norm(s, 0);
+    a->residual = ic_residual_norm(s, 0);
     a->is_soft &= a->residual > IC_SOFT_GOAL * a->first_residual;
     if (!a->is_soft) return;
     s->newton.damping = a->damping;
     s->duals.give = a->residual / a->price;
-    s->duals.kept_share = ic_min(1, IC_KEPT_PRICE * a->price / (multiplier_norm(s, 1, 0) + IC_SMALLEST));
+    s->duals.kept_share = ic_min(1, IC_KEPT_PRICE * a->price / (ic_multiplier_norm(s, 1, 0) + IC_SMALLEST));
 }
 
 #define IC_FIRST_PRICE 10   /* times the multipliers of a cost that each row moves by its size */
@@ -63,7 +63,7 @@ IC_LINKAGE void ic_price_residual(ic_solver *s, ic_approach *a) {
 
 static double first_price(const ic_solver *s) {
     const int rows = s->cx.plan->nonlinear_end - s->cx.plan->definition_end;
-    return ic_max(IC_FIRST_PRICE * ic_cost_size(&s->sizes) * sqrt(rows), IC_PRICE_FACTOR * multiplier_norm(s, 1, 0));
+    return ic_max(IC_FIRST_PRICE * ic_cost_size(&s->sizes) * sqrt(rows), IC_PRICE_FACTOR * ic_multiplier_norm(s, 1, 0));
 }
 
 static void soften(ic_solver *s, ic_approach *a) {
@@ -82,10 +82,11 @@ static void soften(ic_solver *s, ic_approach *a) {
 
 /* Judges the direction of hard rows. If it is not to be trusted, the rows turn soft. */
 IC_LINKAGE int ic_must_soften(ic_solver *s, ic_approach *a) {
-    if (a->is_soft || !(a->residual > IC_NEAR)) return 0;
+    if (!ic_has_nonlinear_equalities(s->cx.plan) || a->is_soft || !(a->residual > IC_NEAR)) return 0;
     const double move = ic_scaled_length(&s->sizes, s->newton.form_direction);
     const int is_trusted = s->newton.unblocked.primal >= (a->has_stepped ? IC_JAMMED : IC_BLOCKED) &&
-                           move <= (a->has_stepped ? INFINITY : IC_WILD) && multiplier_norm(s, 0, 1) <= first_price(s);
+                           move <= (a->has_stepped ? INFINITY : IC_WILD) &&
+                           ic_multiplier_norm(s, 0, 1) <= first_price(s);
     if (!is_trusted) soften(s, a);
     return !is_trusted;
 }
@@ -97,11 +98,13 @@ IC_LINKAGE int ic_must_soften(ic_solver *s, ic_approach *a) {
 #define IC_MOST_LEFT 0.3       /* a step that aims to leave more of the residual finds it too cheap, */
 #define IC_TRUSTED_LENGTH 0.4  /* if this much of it was taken, */
 #define IC_PROGRESS 0.9        /* and the residual did not fall to this share */
-#define IC_MOST_PRICE_RAISES 7 /* without such progress, after which the residual is at a local minimum */
+#define IC_SOFT_SOLVED 0.2     /* or if its decrement is below this share of the priced residual */
+#define IC_MOST_PRICE_RAISES 7 /* without progress, after which the residual is at a local minimum */
 
 /* Learns from a step of this length, which led to the trial point. Returns 0 if the residual is trapped. */
 IC_LINKAGE int ic_adapt_approach(ic_solver *s, ic_approach *a, double length, double shift) {
     const double unblocked = s->newton.unblocked.primal;
+    if (!ic_has_nonlinear_equalities(s->cx.plan)) return 1;
     if (!a->is_soft) {
         if (a->residual > IC_NEAR && length < IC_HARD_CUT * (a->has_stepped ? unblocked : 1)) soften(s, a);
         a->has_stepped = 1;
@@ -114,10 +117,11 @@ IC_LINKAGE int ic_adapt_approach(ic_solver *s, ic_approach *a, double length, do
     else if (length < IC_SOFT_CUT * unblocked) a->damping = IC_SOFT_DAMPING_RISE * shift;
 
     /* The price follows the residual. The multipliers have already moved by about `length` of their direction. */
-    const double share = 1 - s->duals.kept_share, after = residual_norm(s, 1);
-    const double left = multiplier_norm(s, share, 1 - share * length) / a->price;
-    const int is_too_cheap = left > IC_MOST_LEFT && length > IC_TRUSTED_LENGTH && after > IC_PROGRESS * a->residual;
-    if (!is_too_cheap) return 1;
+    const double share = 1 - s->duals.kept_share, after = ic_residual_norm(s, 1);
+    const double left = ic_multiplier_norm(s, share, 1 - share * length) / a->price;
+    const int is_slow = length > IC_TRUSTED_LENGTH && after > IC_PROGRESS * a->residual;
+    const int is_solved = s->newton.decrement < IC_SOFT_SOLVED * a->price * a->residual;
+    if (!(left > IC_MOST_LEFT && (is_slow || is_solved))) return 1;
     a->price *= IC_PRICE_FACTOR;
     widen_to(&s->duals, IC_RAISED_SOFT_GAP * a->price * after);
     if (a->raises == 0 || after < IC_PROGRESS * a->stuck_residual) {

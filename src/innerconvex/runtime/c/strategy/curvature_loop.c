@@ -1,8 +1,11 @@
 /* Newton steps with the true curvature of the Lagrangian.
  *
  * They converge fast where clipped bounds crawl, and they carry nonlinear equalities. They
- * guarantee nothing, so a point of theirs becomes an iterate only if ic_offer finds it better.
+ * guarantee nothing, so a point of theirs becomes an iterate only if ic_offer finds it better. Where they
+ * leave the equalities, harvest.c projects them back.
  */
+#include <limits.h>
+
 #include "strategy.h"
 
 /* How the centre stands. All but the curvature are in units of the cost. */
@@ -16,17 +19,19 @@ typedef struct {
 typedef struct {
     ic_filter filter;
     ic_approach approach;
-    double shift, last_shift; /* of the last step, and the last that was not zero */
+    ic_dependence dependence;
+    ic_shifts shifts;
+    double shift; /* of the last step, with its damping */
     double decrement;
     double widest_gap;  /* a wider barrier would drown the cost */
     double window_cost; /* when the barrier last changed or was reviewed */
-    int window, jams, idle, unrecorded, cut_short;
+    int window, waits, jams, idle, unrecorded, cut_short;
 } course;
 
 #define IC_RESIDUAL_ROUNDING 4e-16 /* of a row's size and slack */
 #define IC_LEAST_ROW_PRICE 0.1     /* of the cost's size, for a row whose multiplier is still too small */
 
-static survey survey_centre(const ic_solver *s) {
+static survey survey_centre(const ic_solver *s, const course *c) {
     const ic_plan *p = s->cx.plan;
     const ic_duals *duals = &s->duals;
     const double *size = s->sizes.row;
@@ -49,36 +54,9 @@ static survey survey_centre(const ic_solver *s) {
             v.priced_residual += priced;
             v.primal = ic_max(v.primal, priced);
         }
+    /* What dependent rows leave within their tolerance, no step can remove. */
+    if (c->dependence.standstills && s->model.at_centre.admissible) v.primal = v.priced_residual = 0;
     return v;
-}
-
-/* Shifts of the matrix, in typical curvatures. The search follows Waechter and Biegler's. */
-#define IC_STANDING_SHIFT 1e-14 /* always, so that an unused variable has a pivot */
-#define IC_LEAST_SHIFT 1e-13
-#define IC_FIRST_SHIFT 1e-4
-#define IC_MOST_SHIFT 1e30
-#define IC_SHIFT_FALL 3 /* from the last that was needed */
-#define IC_SHIFT_RISE 8
-#define IC_FIRST_SHIFT_RISE 100 /* while none has been needed, its size is unknown */
-
-/* Factorises with the least shift found that makes the curvature positive along the constraints.
- * Returns that shift, or a negative number if none does. */
-static double factorise_shifted(ic_solver *s, double previous, double curvature) {
-    ic_newton *newton = &s->newton;
-    ic_assemble(newton, &s->duals, &s->model, IC_TRUE_CURVATURE);
-    ic_shift_matrix(newton, IC_STANDING_SHIFT * curvature + newton->damping);
-    const double first =
-        previous > 0 ? ic_max(previous / IC_SHIFT_FALL, IC_LEAST_SHIFT * curvature) : IC_FIRST_SHIFT * curvature;
-    double shift = 0;
-    while (!ic_factorise_system(newton, 0)) {
-        const double next = shift == 0 ? first : shift * (previous > 0 ? IC_SHIFT_RISE : IC_FIRST_SHIFT_RISE);
-        ic_tick(&s->watch, IC_SOLVING);
-        if (!(next < IC_MOST_SHIFT * curvature) || ic_must_stop(&s->watch)) return -1;
-        ic_shift_matrix(newton, next - shift);
-        shift = next;
-    }
-    ic_tick(&s->watch, IC_SOLVING);
-    return shift;
 }
 
 #define IC_MOST_ESTIMATE 1e3 /* times the cost's size; a larger multiplier comes from nearly dependent rows */
@@ -99,6 +77,11 @@ static void estimate_multipliers(ic_solver *s) {
     ic_reset_step(&s->model);
 }
 
+static void return_to_centre(ic_solver *s) {
+    ic_copy(s->trial.values, s->model.centre, s->cx.plan->unknowns);
+    ic_evaluate(&s->trial, 0);
+}
+
 #define IC_NO_TRUST_REGION 1e20
 
 /* Centres the slacks for the present barrier. Returns whether the model is finite. */
@@ -106,7 +89,7 @@ static int begin(ic_solver *s) {
     const ic_plan *p = s->cx.plan;
     ic_set_mode(&s->duals, IC_HARD_ROWS);
     s->duals.multiplier[p->rows] = 1;
-    s->model.anchor = s->newton.damping = 0;
+    s->model.anchor = s->newton.damping = s->duals.give = 0;
     s->model.radius = IC_NO_TRUST_REGION;
     ic_reset_step(&s->model);
     ic_recentre(&s->duals, &s->model, 0);
@@ -120,8 +103,19 @@ static int begin(ic_solver *s) {
 
     const int equalities = p->nonlinear_end - p->inequality_end;
     const double *multipliers = s->duals.multiplier + p->inequality_end;
-    if (equalities && ic_dot(multipliers, multipliers, equalities) == 0) estimate_multipliers(s);
+    if (!ic_has_nonlinear_equalities(p) || ic_dot(multipliers, multipliers, equalities) != 0) return 1;
+    estimate_multipliers(s);
+
+    /* The estimate's factorisation may already yield an admissible point. */
+    if (s->record.at_best.admissible || s->watch.stopped) return 1;
+    ic_harvest(s);
+    return_to_centre(s);
     return 1;
+}
+
+static void forget_equality_multipliers(ic_solver *s) {
+    const ic_plan *p = s->cx.plan;
+    ic_clear(s->duals.multiplier + p->inequality_end, p->rows - p->inequality_end);
 }
 
 #define IC_SHIFTED_ERROR 1e-2 /* of the shift: what it could hide over a move of a tenth of a typical size */
@@ -154,13 +148,14 @@ static ic_outcome classify(ic_solver *s, const course *c, survey v) {
     const double faint = IC_SADDLE_CURVATURE * v.curvature;
     if (!auxiliaries_are_tight(s, v.accuracy)) return IC_FAILED;
     if (c->shift == 0 && isfinite(c->decrement)) return IC_SOLVED;
-    return factorise_shifted(s, faint, v.curvature) > faint ? IC_SADDLE : IC_SOLVED;
+    return ic_factorise_shifted(s, &(ic_shifts){faint, 0}, v.curvature) > faint ? IC_SADDLE : IC_SOLVED;
 }
 
 #define IC_FINAL_GAP 0.1     /* accuracies */
 #define IC_ROUGHLY_SOLVED 10 /* times the barrier parameter; a closer solution would be wasted */
 #define IC_SLOWEST_FALL 0.2  /* of the barrier parameter, which falls faster as it gets small, */
 #define IC_FASTEST_FALL 0.1  /* but no faster than one step can follow */
+#define IC_MOST_WAITS 20     /* steps in a descent, as a degenerate problem needs a shift to the end */
 
 /* Lowers the barrier once its problem is roughly solved. */
 static void lower_barrier(ic_solver *s, course *c, survey v) {
@@ -171,6 +166,9 @@ static void lower_barrier(ic_solver *s, course *c, survey v) {
     const int has_settled = c->shift == 0 && c->decrement <= barrier;
     const double error = ic_max(v.primal, has_settled ? 0 : v.dual);
     while (barrier > least && ic_max(error, v.centrality - barrier) <= IC_ROUGHLY_SOLVED * barrier) {
+        /* A shift shows a saddle of the barrier's problem. What a bounded control multiplies, such as the direction
+         * of an idle engine, can leave it only while the barrier keeps that control off its bound. */
+        if (ic_has_nonlinear_equalities(s->cx.plan) && c->shifts.run && c->waits++ < IC_MOST_WAITS) break;
         barrier =
             ic_max(least, barrier * ic_max(IC_FASTEST_FALL, ic_min(IC_SLOWEST_FALL, sqrt(barrier * pairs / size))));
         c->filter.entries = c->window = 0;
@@ -218,39 +216,66 @@ static void offer_step(ic_solver *s, course *c, int steps, survey v) {
     if (is_progress && (!best.admissible || fabs(best.cost - cost) > IC_LEAST_PROGRESS * v.accuracy)) c->idle = 0;
 }
 
+#define IC_OUTGROWTH 8 /* times the cost's size, as for the sizes of the unknowns */
+
+static int has_outgrown_sizes(const ic_solver *s) {
+    const double size = ic_cost_size(&s->sizes);
+    return ic_has_nonlinear_equalities(s->cx.plan) && fabs(s->model.at_centre.cost) > size &&
+           ic_slope(&s->model, s->cx.plan->rows) > IC_OUTGROWTH * size;
+}
+
 #define IC_MOST_IDLE_STEPS 200 /* without progress */
 #define IC_CUT_SHORT 0.1       /* of a step; when the line search has cut */
 #define IC_ZIGZAG 20           /* this many that short, a kink is suspected */
+#define IC_TUBE 0.3            /* the residual allowed once a point is admissible; no projection returns from further */
+#define IC_SEEKING_WEIGHT 0.03 /* of the cost while seeking, which still lets it choose the route, */
+#define IC_SEEKING_DAMPING 0.1 /* and the typical curvatures that keep the steps short without the rest of it */
 
-/* Takes at most `budget` steps from the centre, whose multipliers are in place. */
-IC_LINKAGE ic_outcome ic_curvature_loop(ic_solver *s, int budget) {
-    if (!begin(s)) return IC_FAILED;
-    course c = {.decrement = INFINITY, .window_cost = s->model.at_centre.cost};
+typedef enum {
+    OPENING,  /* a cold start, which ends at once if its first direction cannot be trusted */
+    SEEKING,  /* the cost counts for little, the barrier stays, and the first admissible point is the end */
+    RESUMING, /* after seeking */
+    PLAIN
+} leg;
+
+/* Steps from the centre until the solve's count reaches `last_step`. */
+static ic_outcome take_steps(ic_solver *s, int last_step, leg kind) {
+    const ic_plan *p = s->cx.plan;
+    const int is_seeking = kind == SEEKING;
+    course c = {
+        .decrement = INFINITY, .window_cost = s->model.at_centre.cost, .approach.has_stepped = kind == RESUMING};
     c.widest_gap = IC_WIDEST_GAP * ic_max(fabs(s->model.at_centre.cost), ic_cost_size(&s->sizes));
-    for (int steps = 0; steps < budget && c.idle++ < IC_MOST_IDLE_STEPS; steps++) {
+    for (int steps = 0; s->watch.newton_steps < last_step && c.idle++ < IC_MOST_IDLE_STEPS; steps++) {
         /* Stop at an optimum. */
-        const survey v = survey_centre(s);
+        s->duals.multiplier[p->rows] = is_seeking ? IC_SEEKING_WEIGHT : 1;
+        const survey v = survey_centre(s, &c);
+        if (is_seeking && s->record.at_best.admissible) return IC_SOLVED;
         if (is_optimal(s, &c, v)) return classify(s, &c, v);
         if (ic_must_stop(&s->watch)) return IC_STOPPED;
 
         /* Find a direction. If hard rows make it wild, find another with soft ones. */
-        lower_barrier(s, &c, v);
+        if (!is_seeking) lower_barrier(s, &c, v);
         s->watch.newton_steps++;
         ic_price_residual(s, &c.approach);
-        c.shift = factorise_shifted(s, c.last_shift, v.curvature);
-        const int is_factorised = c.shift >= 0;
-        if (c.shift > 0) c.last_shift = c.shift;
-        if (is_factorised) ic_aim(&s->newton, &s->duals, &s->model);
-        if (is_factorised && ic_must_soften(s, &c.approach)) {
-            c.last_shift = 0;
-            c.filter.entries = 0;
+        if (is_seeking)
+            s->newton.damping = ic_max(s->newton.damping, IC_SEEKING_DAMPING * ic_cost_size(&s->sizes) / p->unknowns);
+        c.shift = ic_factorise_shifted(s, &c.shifts, v.curvature);
+        if (c.shift < 0) return s->watch.stopped ? IC_STOPPED : IC_FAILED;
+        ic_aim(&c.filter, &s->newton, &s->duals, &s->model, &s->trial);
+        if (ic_must_soften(s, &c.approach)) {
+            if (kind == OPENING && steps == 0 && !s->record.at_best.admissible) return IC_FAR;
+            c.shifts.last = c.filter.entries = 0;
             continue;
         }
 
-        /* Search along it. */
+        /* The same factorisation turns the centre into an admissible point. */
+        if (ic_harvest_centre(s, c.approach.residual)) c.idle = 0;
+        if (is_seeking && s->record.at_best.admissible) return ic_move_centre(s, IC_TANGENTS) ? IC_SOLVED : IC_FAILED;
+
+        /* Search along the direction. */
         c.filter.price = c.approach.is_soft ? c.approach.price : 0;
-        const double length =
-            is_factorised ? ic_line_search(&c.filter, &s->duals, &s->newton, &s->model, &s->trial) : 0;
+        c.filter.tube = ic_has_nonlinear_equalities(p) && s->record.at_best.admissible ? IC_TUBE : 0;
+        const double length = ic_line_search(&c.filter, &s->duals, &s->newton, &s->model, &s->trial);
         c.shift += s->newton.damping;
         if (c.approach.is_soft) c.filter.entries = 0;
         if (s->watch.stopped) return IC_STOPPED;
@@ -260,17 +285,63 @@ IC_LINKAGE ic_outcome ic_curvature_loop(ic_solver *s, int budget) {
         /* Offer the new point, and make it the centre. */
         c.decrement = s->newton.decrement;
         offer_step(s, &c, steps, v);
+        ic_harvest_last_step(s);
         if (s->watch.stopped) return IC_STOPPED;
         if (!ic_move_centre(s, IC_TANGENTS)) return IC_FAILED;
 
         /* Mend what hinders the steps. */
+        if (has_outgrown_sizes(s)) return IC_OUTGROWN;
+        if (!ic_adapt_dependence(s, &c.dependence, c.approach.residual)) return IC_INCONSISTENT;
         c.cut_short += length < IC_CUT_SHORT * s->newton.unblocked.primal;
         if (c.cut_short == IC_ZIGZAG && ic_has_free_kinks(s)) return IC_FAILED;
-        if (needs_wider_barrier(s, &c)) {
+        const int is_hindered = c.shifts.run || length < s->newton.unblocked.primal;
+        if (ic_finds_dependence(s, &c.dependence, c.approach.residual, is_hindered)) {
+            forget_equality_multipliers(s);
+            c.shifts.last = 0;
+        } else if (needs_wider_barrier(s, &c)) {
             s->duals.barrier *= IC_BARRIER_RISE;
-            c.jams = c.filter.entries = 0;
-            if (!begin(s)) return IC_FAILED;
+        } else {
+            continue;
         }
+        c.jams = c.filter.entries = 0;
+        if (!begin(s)) return IC_FAILED;
     }
     return IC_FAILED;
+}
+
+#define IC_SEEKING_STEPS 10 /* beyond them, the barrier does more harm than the cost */
+
+/* Heads for the constraints first, and then goes on with the cost and this barrier. */
+static ic_outcome seek_and_resume(ic_solver *s, int last_step, double barrier) {
+    s->duals.barrier = barrier;
+    forget_equality_multipliers(s);
+    if (take_steps(s, s->watch.newton_steps + IC_SEEKING_STEPS, SEEKING) == IC_STOPPED) return IC_STOPPED;
+    s->duals.barrier = barrier;
+    forget_equality_multipliers(s);
+    return s->model.is_expanded && begin(s) ? take_steps(s, last_step, RESUMING) : IC_FAILED;
+}
+
+#define IC_FURTHER_GROWTH 10 /* times the growth so far, since sizes lag behind a point that is still growing */
+
+/* Sets out afresh with the present sizes. What grew shows how far the others may have to go, and a barrier that
+ * did not push them so far would let them cling to their bounds, from which steps free one at a time. */
+static int follow_growth(ic_solver *s, double first_size) {
+    if (!ic_set_out(s, NULL)) return 0;
+    const double growth = IC_FURTHER_GROWTH * ic_cost_size(&s->sizes) / first_size;
+    IC_EACH(i, 0, s->cx.plan->linear_end) s->duals.reach[i] *= growth;
+    return begin(s);
+}
+
+/* Takes at most `budget` steps from the centre, whose multipliers are in place. */
+IC_LINKAGE ic_outcome ic_curvature_loop(ic_solver *s, int budget) {
+    const int last_step = budget < INT_MAX - s->watch.newton_steps ? s->watch.newton_steps + budget : INT_MAX;
+    const double first_size = ic_cost_size(&s->sizes);
+    if (!begin(s)) return IC_FAILED;
+    const double barrier = s->duals.barrier;
+    ic_outcome outcome = take_steps(s, last_step, s->has_opened++ || s->given_multipliers ? PLAIN : OPENING);
+    if (!ic_has_nonlinear_equalities(s->cx.plan)) return outcome;
+    if (outcome == IC_FAR) outcome = seek_and_resume(s, last_step, barrier);
+    while (outcome == IC_OUTGROWN) outcome = follow_growth(s, first_size) ? take_steps(s, last_step, PLAIN) : IC_FAILED;
+    s->newton.dependence = 0;
+    return outcome;
 }

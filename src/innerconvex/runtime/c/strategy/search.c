@@ -61,6 +61,28 @@ static int restart(ic_solver *s) {
     return 1;
 }
 
+#define IC_PRESSED_SLACK 0.02 /* of its size; the barrier keeps a limit that is not in the way further off */
+#define IC_PRESSED_SHARE 0.1  /* of the largest pressure on an equality */
+
+/* The limit that does most to keep a trapped descent from the equalities, or -1 if they fail by themselves. */
+static int pressed_limit(const ic_duals *duals) {
+    const ic_plan *p = duals->cx->plan;
+    const double *size = duals->sizes->row;
+    double most = 0;
+    int source = -1;
+    for (int i = p->inequality_end; i < p->nonlinear_end; i++)
+        most = ic_max(most, IC_PRESSED_SHARE * fabs(duals->multiplier[i]) * size[i]);
+    for (int i = 0; i < p->inequality_end; i++) {
+        const double pressure = duals->multiplier[i] * size[i];
+        if (!p->row_side[i] || duals->slack[i] > IC_PRESSED_SLACK * size[i] || !(pressure > most)) continue;
+        most = pressure;
+        source = p->row_source[i];
+    }
+    return source;
+}
+
+#define IC_SLIGHT_EXCESS 1e3 /* tolerances; every restart would meet such an error of the integrator again */
+
 /* The trial point is the start, and the record has begun. If the watch stops, its status is the verdict. */
 IC_LINKAGE ic_status ic_search(ic_solver *s) {
     ic_record *record = &s->record;
@@ -74,9 +96,15 @@ IC_LINKAGE ic_status ic_search(ic_solver *s) {
     if (!ic_set_out(s, s->given_multipliers)) return IC_INVALID_NUMBER;
     ic_copy(record->origin, s->model.centre, variables);
 
-    for (int returns = 0;;) {
+    for (int returns = 0, limit = -1;;) {
+        const double violation = record->at_best.violation;
         const ic_outcome outcome = ic_descend(s);
         if (s->watch.stopped) return s->watch.status;
+        if (outcome == IC_INCONSISTENT &&
+            record->at_best.violation < IC_SLIGHT_EXCESS * s->cx.options->feasibility_tolerance)
+            return IC_STALLED;
+        const int is_nearest_trap = outcome == IC_TRAPPED && (limit < 0 || record->at_best.violation < violation);
+        if (is_nearest_trap && ic_has_nonlinear_equalities(s->cx.plan)) limit = pressed_limit(&s->duals);
 
         /* An optimum stands unless it leans on a held kink or on a wrong size. */
         if (outcome == IC_SOLVED && ic_centre_is_best(s)) {
@@ -90,7 +118,9 @@ IC_LINKAGE ic_status ic_search(ic_solver *s) {
         if (record->at_best.admissible) {
             if (!return_to_best(s, returns++)) return IC_STALLED;
         } else if (record->restarts == IC_MOST_RESTARTS) {
-            return outcome == IC_TRAPPED ? IC_INFEASIBLE : IC_STALLED;
+            if (outcome != IC_TRAPPED && outcome != IC_INCONSISTENT) return IC_STALLED;
+            if (limit >= 0) record->culprit = limit;
+            return IC_INFEASIBLE;
         } else if (!restart(s)) {
             return IC_INVALID_NUMBER;
         }

@@ -24,14 +24,15 @@ typedef struct {
     ic_model model;
     ic_duals duals;
     ic_newton newton;
+    ic_projection projection;
     ic_record record;
 
     const double *given_multipliers; /* the caller's, or NULL */
-    double *bookmark;                /* [variables] */
+    double *bookmark;                /* [unknowns] */
     double *noise;                   /* [order] */
     uint32_t random;
     unsigned convexified_at; /* the trial point's evaluation for which the model has its bounds already */
-    int had_second_descent, had_second_review;
+    int has_opened, had_second_descent, had_second_review;
     struct {
         int found, misled; /* ways down, and those after which the descent came back */
         double cost;       /* before the last */
@@ -40,6 +41,11 @@ typedef struct {
         int are_held;
         double cost; /* before the last crossing */
     } kinks;
+    struct {
+        int corrections, step;  /* of the last projection, and the Newton step that it came at */
+        double residual;        /* from which it set out */
+        double step_time, time; /* the last Newton step's duration, and its end */
+    } harvest;
 } ic_solver;
 
 /* How a loop or a descent ends. */
@@ -49,6 +55,9 @@ typedef enum {
     IC_CRAWLING,      /* it ran out of patience while still gaining */
     IC_TRAPPED,       /* the violation cannot be lowered */
     IC_SADDLE,        /* the curvature loop is stationary, with a direction of negative curvature */
+    IC_FAR,           /* the start is too far from the equalities for a plain Newton step */
+    IC_OUTGROWN,      /* the cost has left its typical size far behind */
+    IC_INCONSISTENT,  /* dependent equalities disagree by a little more than they may */
     IC_FAILED,
     IC_STOPPED
 } ic_outcome;
@@ -99,10 +108,33 @@ typedef struct {
     double stuck_residual; /* when the present run of raises began */
     int raises;
 } ic_approach;
+IC_LINKAGE double ic_residual_norm(const ic_solver *s, int of_trial);
+IC_LINKAGE double ic_multiplier_norm(const ic_solver *s, double share, double length);
 IC_LINKAGE void ic_price_residual(ic_solver *s, ic_approach *approach);
 IC_LINKAGE int ic_must_soften(ic_solver *s, ic_approach *approach);
 IC_LINKAGE int ic_adapt_approach(ic_solver *s, ic_approach *approach, double length, double shift);
 IC_LINKAGE double ic_least_soft_gap(const ic_approach *approach);
+
+/* harvest.c */
+IC_LINKAGE int ic_harvest(ic_solver *s);
+IC_LINKAGE int ic_harvest_centre(ic_solver *s, double residual);
+IC_LINKAGE void ic_harvest_last_step(ic_solver *s);
+
+/* dependence.c */
+typedef struct {
+    double multipliers; /* their norm after the last step */
+    int swellings;      /* hindered steps in which they grew beyond reason */
+    int standstills;    /* steps in a row that changed neither the point nor the residual */
+} ic_dependence;
+IC_LINKAGE int ic_finds_dependence(ic_solver *s, ic_dependence *dependence, double residual, int is_hindered);
+IC_LINKAGE int ic_adapt_dependence(ic_solver *s, ic_dependence *dependence, double residual);
+
+/* inertia.c */
+typedef struct {
+    double last; /* shift that was not zero */
+    int run;     /* of factorisations that had one */
+} ic_shifts;
+IC_LINKAGE double ic_factorise_shifted(ic_solver *s, ic_shifts *shifts, double curvature);
 
 /* curvature_loop.c */
 IC_LINKAGE ic_outcome ic_curvature_loop(ic_solver *s, int budget);
