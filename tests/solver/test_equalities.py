@@ -106,10 +106,10 @@ def test_nonlinear_equalities_keep_the_promise(name, method):
     model, start, cost = NONLINEAR[name]
     solver = ic.Solver(model.problem(), method)
     result = solver.solve(start)
-    model.assert_truthful(result)
+    model.assert_promise(result)
     assert result.status == "converged"
     assert result.cost == pytest.approx(cost, abs=1e-6)
-    assert "promise is weaker" in solver.explain()
+    assert "every iterate is admissible and no costlier" in solver.explain()
     for earlier, later in pairwise(result.history):
         assert later.merit_weight >= earlier.merit_weight
         assert later.merit < earlier.cost + later.merit_weight * earlier.violation * (not earlier.admissible)

@@ -1,4 +1,4 @@
-"""Parallel parking between two cars. The kinematics are nonlinear equalities, so the weaker promise holds."""
+"""Parallel parking between two cars. The kinematics are nonlinear equalities."""
 
 import casadi as ca
 import numpy as np

@@ -31,4 +31,11 @@ enum {
     IC_OP_LITERAL
 };
 
+/* An export sets a bit for each operation of its plan, and so carries neither the others nor their part of libm. */
+#ifdef IC_USED_OPERATIONS
+#define IC_USES(name) ((IC_USED_OPERATIONS >> IC_OP_##name & 1) != 0)
+#else
+#define IC_USES(name) 1
+#endif
+
 #endif

@@ -25,6 +25,7 @@ IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values) {
         switch (plan->run_operation[run]) {
 #define IC_CASE(name, formula)                                      \
     case IC_OP_##name:                                              \
+        if (!IC_USES(name)) break;                                  \
         for (int k = begin; k < end; k++) {                         \
             const double a = values[left[k]], b = values[right[k]]; \
             (void)b;                                                \
@@ -66,12 +67,14 @@ static void run_lanes(const ic_context *cx, int begin, int end, const double *in
     }
 #define IC_CASE(name, formula)                   \
     case IC_OP_##name:                           \
-        IC_EACH_LANE(l, lanes) IC_LANE(formula) \
+        if (!IC_USES(name)) break;               \
+        IC_EACH_LANE(l, lanes) IC_LANE(formula)  \
         break;
             IC_ARITHMETIC(IC_CASE)
 #undef IC_CASE
 #define IC_CASE(name, formula)                                           \
     case IC_OP_##name:                                                   \
+        if (!IC_USES(name)) break;                                       \
         for (int l = 0; l < used; l++) IC_LANE(formula)                  \
         for (int l = used; l < lanes; l++) result[l] = result[used - 1]; \
         break;
