@@ -45,7 +45,7 @@ def flown(path, rate, start):
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_ipopt_agrees(name, monkeypatch):
-    result = ic.Solver(EXAMPLES[name].build(), tolerance=1e-6).solve()
+    result = ic.Solver(EXAMPLES[name].build(), tolerance=1e-7).solve()
     assert result.status == "converged"
     monkeypatch.setattr(ca, "norm_2", lambda vector: ca.sqrt(ca.sumsqr(vector) + 1e-14))  # IPOPT needs it smooth
     nlp, size = EXAMPLES[name].build()._snapshot(), len(result.x)
