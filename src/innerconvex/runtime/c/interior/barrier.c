@@ -42,6 +42,9 @@ static double move_within_bending(ic_model *model, ic_newton *newton, const ic_d
 
 #define IC_TO_BOUNDARY 0.98   /* of the longest step, which keeps every pair clear of zero */
 #define IC_LEAST_CENTRING 0.1 /* the model changes after a step or two, and the next needs a centred start */
+/* A step that the boundary blocks though it has far to go needs a wider barrier: */
+#define IC_WIDENING 0.2     /* this share of its decrement, times the centring, */
+#define IC_MOST_WIDENING 10 /* but at most this many times the gap */
 
 /* Factorises, predicts and corrects. Returns the step length that keeps clear of the boundary. */
 static double find_step(ic_newton *newton, const ic_duals *duals, const ic_model *model, double gap) {
@@ -56,7 +59,8 @@ static double find_step(ic_newton *newton, const ic_duals *duals, const ic_model
         const ic_lengths affine = ic_find_direction(newton, duals, model, 0, 0);
         predicted = ic_min(1, ic_min(affine.primal, affine.dual));
         const double centring = ic_max((1 - predicted) * (1 - predicted) * (1 - predicted), IC_LEAST_CENTRING);
-        target = ic_max(centring * gap, duals->least_gap) / pairs;
+        const double widened = ic_min(IC_WIDENING * centring * newton->decrement, IC_MOST_WIDENING * gap);
+        target = ic_max(ic_max(centring * gap, duals->mode == IC_LINEAR_ROWS ? 0 : widened), duals->least_gap) / pairs;
     }
     const ic_lengths longest = ic_find_direction(newton, duals, model, target, predicted);
     ic_tick(newton->cx->watch, IC_SOLVING);
