@@ -1,7 +1,6 @@
 """The promise under nonlinear dynamics, and problems on which Newton steps easily go astray."""
 
 import runpy
-from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
@@ -131,15 +130,11 @@ def test_shuffled_collocation_with_an_algebraic_state_is_admissible_early():
     assert next(iterate.newton_steps for iterate in result.history if iterate.admissible) <= result.newton_steps / 2
 
 
-@cache
-def zermelo_model():
-    return model_of(problems.zermelo())
-
-
-@pytest.mark.parametrize("heading", [0, 0.5, -0.5, -1])
-def test_zermelo_from_plain_headings(heading):
-    result = zermelo_model().solve(problems.zermelo()._replace(control_guess=[heading]).guess())
-    assert (result.status, result.cost) == ("converged", pytest.approx(5.2649, rel=1e-3))  # Betts's value
+def test_zermelo_from_any_heading():
+    solver = ic.Solver(model_of(problems.zermelo()).problem())
+    for heading in np.linspace(-3, 3, 25):
+        result = solver.solve(problems.zermelo()._replace(control_guess=[heading]).guess())
+        assert (result.status, result.cost) == ("converged", pytest.approx(5.2649, rel=1e-3)), heading  # Betts's value
 
 
 @pytest.mark.parametrize("nodes", [51, 201])

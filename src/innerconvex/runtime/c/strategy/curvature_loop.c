@@ -24,7 +24,7 @@ typedef struct {
     double shift; /* of the last step, with its damping */
     double decrement;
     double widest_gap;  /* a wider barrier would drown the cost */
-    double window_cost; /* when the barrier last changed or was reviewed */
+    double window_cost; /* once the steps had settled at this barrier, or after its last review */
     int window, waits, jams, idle, unrecorded, cut_short;
 } course;
 
@@ -172,7 +172,6 @@ static void lower_barrier(ic_solver *s, course *c, survey v) {
         barrier =
             ic_max(least, barrier * ic_max(IC_FASTEST_FALL, ic_min(IC_SLOWEST_FALL, sqrt(barrier * pairs / size))));
         c->filter.entries = c->window = 0;
-        c->window_cost = s->model.at_centre.cost;
     }
     s->duals.barrier = barrier;
 }
@@ -183,6 +182,7 @@ static void lower_barrier(ic_solver *s, course *c, survey v) {
 #define IC_JAM 0.1            /* of a step; the boundary cuts a jammed one shorter */
 #define IC_MOST_JAMS 3        /* in a row */
 #define IC_WINDOW 10          /* steps at one barrier, which should lower the cost by no more than its gap each */
+#define IC_SETTLING_STEPS 2   /* of them, in which the cost rightly falls by the gap of the barrier before */
 
 /* Steps that the boundary keeps cutting short, or that crawl along it, mean that the barrier came
  * down too early. */
@@ -192,12 +192,9 @@ static int needs_wider_barrier(const ic_solver *s, course *c) {
     c->jams = s->newton.unblocked.primal < IC_JAM ? c->jams + 1 : 0;
     const int is_jammed = c->jams >= IC_MOST_JAMS && gap < c->decrement;
     const int is_far = is_jammed && !centre.admissible && wider < c->decrement;
-    int is_crawling = 0;
-    if (++c->window >= IC_WINDOW) {
-        is_crawling = c->window_cost - centre.cost > IC_WINDOW * gap;
-        c->window = 0;
-        c->window_cost = centre.cost;
-    }
+    c->window = c->window % IC_WINDOW + 1;
+    if (c->window == IC_SETTLING_STEPS) c->window_cost = centre.cost;
+    const int is_crawling = c->window == IC_WINDOW && c->window_cost - centre.cost > IC_WINDOW * gap;
     return (is_jammed || is_crawling) && gap > 0 && wider <= (is_far ? IC_FAR_WIDEST_GAP : 1) * c->widest_gap;
 }
 
@@ -218,16 +215,17 @@ static void offer_step(ic_solver *s, course *c, int steps, survey v) {
 
 #define IC_OUTGROWTH 8 /* times the cost's size, as for the sizes of the unknowns */
 
+/* Growth far from the equalities says nothing of the answer. */
 static int has_outgrown_sizes(const ic_solver *s) {
     const double size = ic_cost_size(&s->sizes);
     return ic_has_nonlinear_equalities(s->cx.plan) && fabs(s->model.at_centre.cost) > size &&
-           ic_slope(&s->model, s->cx.plan->rows) > IC_OUTGROWTH * size;
+           ic_slope(&s->model, s->cx.plan->rows) > IC_OUTGROWTH * size && ic_residual_norm(s, 0) < IC_WIDEST_TUBE;
 }
 
 #define IC_MOST_IDLE_STEPS 200 /* without progress */
 #define IC_CUT_SHORT 0.1       /* of a step; when the line search has cut */
 #define IC_ZIGZAG 20           /* this many that short, a kink is suspected */
-#define IC_TUBE 0.3            /* the residual allowed once a point is admissible; no projection returns from further */
+#define IC_STRAY_RAISES 2      /* of the price, after which the best point is the nearer way back to the equalities */
 #define IC_SEEKING_WEIGHT 0.03 /* of the cost while seeking, which still lets it choose the route, */
 #define IC_SEEKING_DAMPING 0.1 /* and the typical curvatures that keep the steps short without the rest of it */
 
@@ -242,8 +240,7 @@ typedef enum {
 static ic_outcome take_steps(ic_solver *s, int last_step, leg kind) {
     const ic_plan *p = s->cx.plan;
     const int is_seeking = kind == SEEKING;
-    course c = {
-        .decrement = INFINITY, .window_cost = s->model.at_centre.cost, .approach.has_stepped = kind == RESUMING};
+    course c = {.decrement = INFINITY, .approach.has_stepped = kind == RESUMING};
     c.widest_gap = IC_WIDEST_GAP * ic_max(fabs(s->model.at_centre.cost), ic_cost_size(&s->sizes));
     for (int steps = 0; s->watch.newton_steps < last_step && c.idle++ < IC_MOST_IDLE_STEPS; steps++) {
         /* Stop at an optimum. */
@@ -274,13 +271,15 @@ static ic_outcome take_steps(ic_solver *s, int last_step, leg kind) {
 
         /* Search along the direction. */
         c.filter.price = c.approach.is_soft ? c.approach.price : 0;
-        c.filter.tube = ic_has_nonlinear_equalities(p) && s->record.at_best.admissible ? IC_TUBE : 0;
+        c.filter.tube = ic_has_nonlinear_equalities(p) && s->record.at_best.admissible ? s->tube : 0;
         const double length = ic_line_search(&c.filter, &s->duals, &s->newton, &s->model, &s->trial);
         c.shift += s->newton.damping;
         if (c.approach.is_soft) c.filter.entries = 0;
         if (s->watch.stopped) return IC_STOPPED;
         if (!ic_adapt_approach(s, &c.approach, length, c.shift)) return IC_TRAPPED;
         if (length == 0) return IC_FAILED;
+        if (c.approach.is_soft && c.approach.raises >= IC_STRAY_RAISES && c.filter.tube > IC_NARROWEST_TUBE)
+            return IC_STRAYED;
 
         /* Offer the new point, and make it the centre. */
         c.decrement = s->newton.decrement;

@@ -55,11 +55,19 @@ static ic_outcome follow_curvature(ic_solver *s) {
 }
 
 #define IC_RESTORING_PATIENCE 50
+#define IC_STRAYED_BARRIER 0.1 /* of a cold one, so that the best point is not given up at once */
 
-/* Newton steps lead. When they fail, convex steps lower the violation and hand back. */
+/* Newton steps lead. When they stray, they start again from the best point. When they fail, convex steps lower the
+ * violation and hand back. */
 static ic_outcome descend_with_equalities(ic_solver *s) {
     for (int round = 0; round < IC_MOST_ROUNDS; round++) {
         const ic_outcome outcome = follow_curvature(s);
+        if (outcome == IC_STRAYED) {
+            s->tube *= IC_TUBE_NARROWING;
+            if (!ic_set_out_from(s, s->record.best, 0)) return IC_FAILED;
+            s->duals.barrier *= IC_STRAYED_BARRIER;
+            continue;
+        }
         const int suspects_kink = round > 0 && ic_has_free_kinks(s);
         if (outcome != IC_FAILED || suspects_kink) return outcome;
         if (!ic_set_out_from(s, s->model.centre, 0)) return IC_FAILED;

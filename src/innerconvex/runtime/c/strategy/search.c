@@ -34,6 +34,7 @@ static int enter_from_start(ic_solver *s) {
 
 /* After a descent that ended above a point that it passed, or broke down. Returns whether another is ready. */
 static int return_to_best(ic_solver *s, int count) {
+    s->tube *= IC_TUBE_NARROWING;
     if (count == 1) ic_release_kinks(s);
     if (count == IC_MOST_RETURNS) return 0;
     ic_evaluate_at(&s->trial, s->record.best);
@@ -87,6 +88,8 @@ static int pressed_limit(const ic_duals *duals) {
 IC_LINKAGE ic_status ic_search(ic_solver *s) {
     ic_record *record = &s->record;
     const int variables = s->cx.plan->variables;
+
+    s->tube = IC_WIDEST_TUBE;
 
     /* Get onto the linear constraints, and find a footing there. */
     record->culprit = crossed_bounds(&s->cx);

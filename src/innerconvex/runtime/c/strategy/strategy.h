@@ -16,6 +16,10 @@
 #define IC_SLIGHT_PUSH 1e-4 /* a point that a descent has reached should keep its active set */
 #define IC_WARM_PUSH 1e-6   /* and so should an earlier answer */
 
+#define IC_WIDEST_TUBE 0.3     /* no projection returns from further */
+#define IC_TUBE_NARROWING 0.1  /* each time that a descent goes back to the best point */
+#define IC_NARROWEST_TUBE 1e-3 /* within it, rows never turn soft */
+
 typedef struct {
     ic_context cx;
     ic_watch watch;
@@ -30,6 +34,7 @@ typedef struct {
     const double *given_multipliers; /* the caller's, or NULL */
     double *bookmark;                /* [unknowns] */
     double *noise;                   /* [order] */
+    double tube;                     /* the residual that a step may reach once a point is admissible */
     uint32_t random;
     unsigned convexified_at; /* the trial point's evaluation for which the model has its bounds already */
     int has_opened, had_second_descent, had_second_review;
@@ -56,6 +61,7 @@ typedef enum {
     IC_TRAPPED,       /* the violation cannot be lowered */
     IC_SADDLE,        /* the curvature loop is stationary, with a direction of negative curvature */
     IC_FAR,           /* the start is too far from the equalities for a plain Newton step */
+    IC_STRAYED,       /* steps from an admissible point lost the equalities */
     IC_OUTGROWN,      /* the cost has left its typical size far behind */
     IC_INCONSISTENT,  /* dependent equalities disagree by a little more than they may */
     IC_FAILED,
@@ -104,6 +110,7 @@ typedef struct {
     double residual; /* of the nonlinear rows at the centre: the 2-norm, in their sizes */
     double price;    /* of that residual */
     double damping;
+    double hard_barrier;   /* before the rows turned soft */
     double first_residual; /* when the rows turned soft */
     double stuck_residual; /* when the present run of raises began */
     int raises;
