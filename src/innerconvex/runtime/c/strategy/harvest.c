@@ -33,7 +33,8 @@ static double foreseen_cost(const ic_solver *s) {
 #define IC_RETRY_RESIDUAL 0.6     /* a failed projection is tried again from this share of its residual, */
 #define IC_RETRY_STEPS 3          /* or after this many steps */
 #define IC_WORTHY_GAIN 3e-3       /* of the cost; smaller gains come with the last steps, which need no projection */
-#define IC_CORRECTIONS_PER_STEP 3 /* at most, so that projections never take the larger part of the time */
+#define IC_CORRECTIONS_PER_STEP 1 /* which keeps projections to a small part of the time, */
+#define IC_CLOSING_CORRECTIONS 3  /* or this many for a gain that exceeds what the next step promises */
 
 static int is_likely_to_pay(ic_solver *s, double residual) {
     const ic_verdict best = s->record.at_best;
@@ -42,7 +43,8 @@ static int is_likely_to_pay(ic_solver *s, double residual) {
         return is_urgent || residual < IC_RETRY_RESIDUAL * s->harvest.residual || steps >= IC_RETRY_STEPS;
     const double gain = best.cost - foreseen_cost(s);
     const int is_worthy = gain > IC_WORTHY_GAIN * ic_size_of_cost(&s->record, best.cost);
-    const int is_affordable = s->harvest.corrections <= IC_CORRECTIONS_PER_STEP * steps;
+    const int allowed = gain > s->newton.decrement ? IC_CLOSING_CORRECTIONS : IC_CORRECTIONS_PER_STEP;
+    const int is_affordable = s->harvest.corrections <= allowed * steps;
     return gain > ic_accuracy(&s->record, best.cost) && (is_urgent || (is_worthy && is_affordable));
 }
 

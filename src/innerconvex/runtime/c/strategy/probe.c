@@ -84,9 +84,10 @@ static int falls_where_flat(ic_solver *s, double fall) {
     return 0;
 }
 
-#define IC_VISIBLE_RISE 100 /* accuracies; a curvature is tested where it should raise the cost by this much */
-#define IC_VISIBLE_FALL 10  /* accuracies; less may be the solve's own error */
-#define IC_FLAT_MOVE 0.03   /* typical sizes; a direction that needs a longer move for that rise is flat */
+#define IC_VISIBLE_RISE 100     /* accuracies; a curvature is tested where it should raise the cost by this much */
+#define IC_VISIBLE_FALL 10      /* accuracies; less may be the solve's own error */
+#define IC_FLAT_MOVE 0.03       /* typical sizes; a direction that needs a longer move for that rise is flat */
+#define IC_CLEAR_CURVATURE 1e-2 /* of a typical one, unless it has this much: a flat one would have dominated it */
 
 /* Returns whether there is a lower point nearby, which is then the trial point. */
 static int probe(ic_solver *s, int has_true_curvature) {
@@ -97,8 +98,11 @@ static int probe(ic_solver *s, int has_true_curvature) {
     const double length = sqrt(2 * IC_VISIBLE_RISE * accuracy / s->newton.decrement);
     if (!isfinite(longest)) return 0;
     /* A convex bound overstates the curvature, so it cannot show that a point is not flat. */
-    if (!has_true_curvature || length > IC_FLAT_MOVE * longest) return falls_where_flat(s, fall);
-    return change_at(s, length) < -fall || change_at(s, -length) < -fall;
+    const double curvature = s->newton.decrement / ic_scaled_square(&s->sizes, s->newton.direction);
+    const int is_curved = curvature > IC_CLEAR_CURVATURE * ic_centre_size(s) / s->cx.plan->unknowns;
+    if (!has_true_curvature || (length > IC_FLAT_MOVE * longest && !is_curved)) return falls_where_flat(s, fall);
+    const double tried = ic_min(length, longest);
+    return change_at(s, tried) < -fall || change_at(s, -tried) < -fall;
 }
 
 #define IC_MOST_WAYS_DOWN 8    /* each may free one more group of variables */
