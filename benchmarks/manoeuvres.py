@@ -20,7 +20,7 @@ SOLVERS = ("innerconvex", "IPOPT", "Fatrop", "acados")
 FEASIBLE = 1e-6
 NEAR = 1e-2
 MOST_ITERATIONS = 400
-LAST_STOPS = 10  # a peer is stopped at each of its last iterations, and at as many before them
+LAST_STOPS = 6  # a peer is stopped at each of its last iterations, and at as many before them
 
 Run = Iterable[tuple[float, np.ndarray]]  # seconds and a point
 Trace = list[tuple[float, float]]  # seconds and the cost, for each admissible point
@@ -52,7 +52,9 @@ class Case:
         options: dict[str, Any] = {"print_time": False, "record_time": True, "show_eval_warnings": False}
         if plugin == "fatrop":
             options |= {"structure_detection": "auto", "equality": (self.bounds["lbg"] == 0).tolist()}
-        own = {"print_level": 0, "tol": 1e-6} | ({"sb": "yes"} if plugin == "ipopt" else {})
+        # Relaxed bounds would keep a peer's points from ever being admissible.
+        own: dict[str, Any] = {"print_level": 0, "tol": 1e-6, "constr_viol_tol": FEASIBLE, "bound_relax_factor": 0.0}
+        own |= {"sb": "yes"} if plugin == "ipopt" else {}
 
         def stopping_at(iterations: int) -> ca.Function:
             return ca.nlpsol("peer", plugin, self.nlp, options | {plugin: own | {"max_iter": iterations}})

@@ -19,7 +19,12 @@ import numpy as np
 
 from benchmarks.support.manoeuvres import Manoeuvre
 
-SETTINGS = ({}, {"globalization": "MERIT_BACKTRACKING", "levenberg_marquardt": 1e-4})
+LINE_SEARCH = {"globalization": "MERIT_BACKTRACKING"}
+SETTINGS = (
+    {},
+    LINE_SEARCH | {"levenberg_marquardt": 1e-4},
+    LINE_SEARCH | {"hessian_approx": "EXACT", "regularize_method": "PROJECT"},
+)
 MOST_ITERATIONS = 200
 NO_LIMIT = 1e5
 
