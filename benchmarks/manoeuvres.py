@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -52,9 +53,9 @@ class Case:
         options: dict[str, Any] = {"print_time": False, "record_time": True, "show_eval_warnings": False}
         if plugin == "fatrop":
             options |= {"structure_detection": "auto", "equality": (self.bounds["lbg"] == 0).tolist()}
-        # Relaxed bounds would keep a peer's points from ever being admissible.
-        own: dict[str, Any] = {"print_level": 0, "tol": 1e-6, "constr_viol_tol": FEASIBLE, "bound_relax_factor": 0.0}
-        own |= {"sb": "yes"} if plugin == "ipopt" else {}
+        own: dict[str, Any] = {"print_level": 0, "tol": 1e-6}
+        if plugin == "ipopt":  # relaxed bounds can keep a point from being admissible, but Fatrop has no such option
+            own |= {"sb": "yes", "bound_relax_factor": 0.0, "constr_viol_tol": FEASIBLE}
 
         def stopping_at(iterations: int) -> ca.Function:
             return ca.nlpsol("peer", plugin, self.nlp, options | {plugin: own | {"max_iter": iterations}})
@@ -83,7 +84,9 @@ def traces_of(name: str, manoeuvre: Manoeuvre) -> dict[str, Trace]:
     if not manoeuvre.laps and name != reentry.__name__:
         traces["Fatrop"] = case.trace(case.peer_run("fatrop"))
     if manoeuvre.is_predictive and acados.is_installed():
-        tried = [case.trace(run) for run in acados.runs(manoeuvre, name)]
+        runs = map(case.trace, acados.runs(manoeuvre, name))
+        tried = [next(runs), next(runs)]
+        tried += [] if any(tried) else runs  # an exact Hessian takes minutes to compile for a large model
         best = min(cost for trace in [*traces.values(), *tried] for _, cost in trace)
         traces["acados"] = min(tried, key=lambda trace: (time_within(trace, best, NEAR), not trace))
     return traces
@@ -104,7 +107,7 @@ def plot(results: dict[str, dict[str, Trace]], path: Path) -> None:
             axes.loglog(1e3 * seconds, overcost, f"C{SOLVERS.index(solver)}.-", drawstyle="steps-post")
         axes.set_title(name.replace("_", " "), fontsize=10)
         axes.tick_params(which="minor", labelbottom=False)
-        axes.set_xlim(0.1, 1000)
+        axes.set_xlim(0.1, 3000)
         axes.grid(alpha=0.3)
     for axes in panels[len(results) :]:
         axes.axis("off")
@@ -128,7 +131,10 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=[make.__name__ for make in ALL])
     arguments = parser.parse_args()
     chosen = [make for make in ALL if not arguments.only or make.__name__ in arguments.only]
-    results = {make.__name__: traces_of(make.__name__, make()) for make in chosen}
+    results = {}
+    for make in chosen:
+        print(make.__name__, file=sys.stderr, flush=True)
+        results[make.__name__] = traces_of(make.__name__, make())
     print("Milliseconds to the first admissible point / to one within 1% of the best.\n")
     rows = [
         [name.replace("_", " "), *(cell(traces.get(solver), least_cost(traces)) for solver in SOLVERS)]
