@@ -25,6 +25,7 @@ typedef struct {
     double decrement;
     double widest_gap;  /* a wider barrier would drown the cost */
     double window_cost; /* once the steps had settled at this barrier, or after its last review */
+    double lowest_cost; /* of its own points, while the best point is another */
     int window, waits, jams, idle, unrecorded, cut_short;
 } course;
 
@@ -199,7 +200,7 @@ static int needs_wider_barrier(const ic_solver *s, course *c) {
 }
 
 #define IC_STEPS_PER_STRIDE 50 /* after each such run, one more step passes between iterates */
-#define IC_LEAST_PROGRESS 1e-3 /* of the accuracy */
+#define IC_LEAST_PROGRESS 1e-3 /* of the accuracy for the best point, and of the cost's size for another */
 
 /* Offers the trial point. A long valley takes many steps, which would use up the iterations and
  * flood the history, so later ones are recorded ever more rarely. */
@@ -211,6 +212,11 @@ static void offer_step(ic_solver *s, course *c, int steps, survey v) {
     const int is_progress = ic_offer(&s->record, &s->trial, NAN, urgency);
     if (s->watch.iterations > iterations) c->unrecorded = 0;
     if (is_progress && (!best.admissible || fabs(best.cost - cost) > IC_LEAST_PROGRESS * v.accuracy)) c->idle = 0;
+    const int is_catching_up =
+        best.admissible && cost > best.cost && cost < c->lowest_cost - IC_LEAST_PROGRESS * v.size;
+    if (!is_catching_up) return;
+    c->idle = 0;
+    c->lowest_cost = cost;
 }
 
 #define IC_OUTGROWTH 8 /* times the cost's size, as for the sizes of the unknowns */
@@ -240,7 +246,7 @@ typedef enum {
 static ic_outcome take_steps(ic_solver *s, int last_step, leg kind) {
     const ic_plan *p = s->cx.plan;
     const int is_seeking = kind == SEEKING;
-    course c = {.decrement = INFINITY, .approach.has_stepped = kind == RESUMING};
+    course c = {.decrement = INFINITY, .lowest_cost = INFINITY, .approach.has_stepped = kind == RESUMING};
     c.widest_gap = IC_WIDEST_GAP * ic_max(fabs(s->model.at_centre.cost), ic_cost_size(&s->sizes));
     for (int steps = 0; s->watch.newton_steps < last_step && c.idle++ < IC_MOST_IDLE_STEPS; steps++) {
         /* Stop at an optimum. */
