@@ -81,6 +81,7 @@ def _plan(solver: Built) -> dict[str, str]:
         "used_operations": f"{sum(1 << code for code in operations):#x}ULL",
         "index_type": "int16_t" if largest <= np.iinfo(np.int16).max else "int32_t",
         "has_equalities": str(int(sizes["nonlinear_end"] > sizes["inequality_end"])),
+        "keeps_rows": str(int(sizes["kept"] > 0)),
         "tables": "\n".join(table(kinds[name], f"ic_table_{name}", array) for name, array in arrays.items()),
         "plan_fields": listed(
             [*(f".{name} = {size}" for name, size in sizes.items()), *(f".{name} = ic_table_{name}" for name in arrays)]

@@ -44,11 +44,13 @@ def build_plan(problem: SmoothProblem, groups: Sequence[Group], trust_region: bo
     slopes: dict[Row, dict[int, int]] = {
         row: dict([forms.scaled(row.sum.linear)] if row.sum.linear else []) for row in rows
     }
+    varying: dict[Row, dict[int, int | None]] = {row: dict(slopes[row]) for row in rows}
     for group, block in zip(groups, blocks, strict=True):
         for owners, inputs in zip(group.rows, block.T.tolist(), strict=False):
             for row in owners:
                 for form in inputs:
                     slopes[row].setdefault(form, graph.zero)
+                    varying[row][form] = None
     # A row that no step can change is checked once, and stays out of the model.
     movable = [row for row in rows if row.role is Role.COST or any(forms.reduced[form] for form in slopes[row])]
     settled = {row.source for row in problem.rows} - {row.source for row in movable}
@@ -57,8 +59,7 @@ def build_plan(problem: SmoothProblem, groups: Sequence[Group], trust_region: bo
     _store_rows(rows, slopes, tables)
     _store_groups(problem, groups, blocks, rows, slopes, tables)
     store_terms(problem, groups, tables)
-    row_forms = [list(slopes[row]) for row in rows[:-1]]
-    position = store_newton_system(forms, basis, rows[:-1], row_forms, blocks, tables)
+    position = store_newton_system(forms, basis, rows[:-1], [varying[row] for row in rows[:-1]], blocks, tables)
     _store_unknowns(problem, basis, position, tables)
     tables.sizes.update(forms=len(forms.full), settled=len(settled))
     tables.indices(
@@ -147,6 +148,7 @@ def _store_groups(
         group_row=concatenated(owners),
         group_jacobian=concatenated(entries),
         tape_code=tapes.code,
+        tape_products=tapes.products,
     )
     tables.reals(group_least_weight=[group.piece.weight for group in groups], tape_literal=list(tapes.literals))
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from innerconvex.common.errors import ModelError
 from innerconvex.plan.nullspace import matrix_of, null_space
-from innerconvex.plan.ordering import MOST_FACTOR_ENTRIES, casadi_pattern, factor_entries
+from innerconvex.plan.ordering import MOST_FACTOR_ENTRIES, casadi_pattern, factor_entries, permuted
 from innerconvex.plan.tables import Tables
 from innerconvex.structure.rows import Role, Row, SmoothProblem
 
@@ -72,4 +72,4 @@ def _factor_fits(gram: sp.csc_array) -> bool:
     if size * (size - 1) // 2 <= MOST_FACTOR_ENTRIES:
         return True
     order = np.array(casadi_pattern(gram).amd())
-    return factor_entries(sp.csc_array(gram[order][:, order]).sorted_indices()) <= MOST_FACTOR_ENTRIES
+    return factor_entries(permuted(gram, order)) <= MOST_FACTOR_ENTRIES

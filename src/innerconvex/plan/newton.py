@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from innerconvex.plan.forms import Forms
+from innerconvex.plan.fronts import Step, lay_out, store_fronts
 from innerconvex.plan.linear_maps import store_map
-from innerconvex.plan.ordering import elimination_positions, store_factor
+from innerconvex.plan.ordering import elimination_positions, general_steps, permuted, require_factor_fits
 from innerconvex.plan.patterns import Integers, entries, expand, lines_of
 from innerconvex.plan.product import store_product
+from innerconvex.plan.stages import staged_steps
 from innerconvex.plan.tables import Tables, concatenated, joined, starts
 from innerconvex.structure.rows import Role, Row
 
@@ -23,15 +25,16 @@ def store_newton_system(
     forms: Forms,
     basis: sp.csr_array,
     rows: Sequence[Row],
-    row_forms: Sequence[Sequence[int]],
+    slopes: Sequence[Mapping[int, int | None]],
     blocks: list[Integers],
     tables: Tables,
 ) -> Integers:
     """Store the system's patterns, and return the position of each free coordinate in it.
 
+    `slopes` holds each row's forms, with the node of the coefficient unless an element adds to it.
     `blocks` holds for each group the forms of its inputs, one column for each instance.
     """
-    free = basis.shape[1]
+    free, row_forms = basis.shape[1], [list(row) for row in slopes]
     reduced = _pattern([list(form) for form in forms.reduced], free)
     jacobian = _pattern(row_forms, len(forms.full))
     links = jacobian @ reduced
@@ -40,21 +43,24 @@ def store_newton_system(
     # When long rows outnumber their entries, the matrix is dense anyway and condensing is cheaper.
     is_short = (lengths <= max(_LONG_ROW, (lengths > _LONG_ROW).sum())) & (np.diff(jacobian.indptr) <= _LONG_ROW)
     kept = np.flatnonzero(is_equality | ~is_short)
-    hessian = _store_hessian(len(forms.full), blocks, row_forms, is_short, tables)
+    hessian = _store_hessian(len(forms.full), blocks, row_forms, is_short & ~is_equality, tables)
 
     size = free + len(kept)
-    pattern = sp.block_array(
-        [[reduced.T @ hessian @ reduced + abs(basis).T @ abs(basis), links[kept].T], [links[kept], None]], format="csc"
-    )
-    pattern = sp.csc_array(pattern + sp.eye_array(size))
-    pattern.sort_indices()
-    position = elimination_positions(pattern, free + np.flatnonzero(is_equality[kept]))
-    order = np.argsort(position)
-    pattern = sp.csc_array(pattern[order][:, order])
-    pattern.sort_indices()
-    store_factor(pattern, tables)
-    upper = sp.csc_array(sp.triu(pattern))
-    upper.sort_indices()
+    curvature = sp.csr_array(reduced.T @ hessian @ reduced + abs(basis).T @ abs(basis))
+    stiffened = np.flatnonzero(is_short[kept])
+    outer_products = links[kept[stiffened]].T @ links[kept[stiffened]]
+    filled = _bordered(curvature + outer_products, links[kept])
+    position = elimination_positions(filled, free + np.flatnonzero(is_equality[kept]))
+    filled = permuted(filled, np.argsort(position))
+    require_factor_fits(filled)
+    upper = sp.csc_array(sp.triu(permuted(_bordered(curvature, links[kept]), np.argsort(position)))).sorted_indices()
+    general = lay_out(general_steps(filled), upper, position[free + stiffened])
+    staged = None
+    if len(kept) and (steps := staged_steps(links[kept], _constants(forms, slopes, kept, is_equality, free), curvature)):
+        place = position.tolist()
+        steps = [Step(*([place[index] for index in part] for part in step)) for step in steps]
+        staged = lay_out(steps, upper, position[free + stiffened])
+    store_fronts(general, staged if staged and staged.work < general.work else None, tables)
     row_position = np.full(len(rows), -1)
     row_position[kept] = position[free:]
     tables.sizes.update(order=size, kept=len(kept))
@@ -72,6 +78,29 @@ def store_newton_system(
 def _pattern(rows: Sequence[Sequence[int]], width: int) -> sp.csr_array:
     indices = joined(rows)
     return sp.csr_array((np.ones(len(indices)), indices, starts(map(len, rows))), shape=(len(rows), width))
+
+
+def _bordered(curvature: sp.csr_array, links: sp.csr_array) -> sp.csc_array:
+    matrix = sp.block_array([[curvature, links.T], [links, None]], format="csc")
+    return sp.csc_array(matrix + sp.eye_array(matrix.shape[0])).sorted_indices()
+
+
+def _constants(
+    forms: Forms, slopes: Sequence[Mapping[int, int | None]], kept: Integers, is_equality: NDArray[np.bool_], free: int
+) -> sp.csr_array:
+    """Return the kept equalities' coefficients in the free coordinates, where they are plain numbers."""
+
+    def numbers(lines: Sequence[Mapping[int, int | None]], width: int) -> sp.csr_array:
+        matrix = _pattern([list(line) for line in lines], width)
+        number = forms.graph.number
+        matrix.data = np.array([number.get(node or -1, np.nan) for line in lines for node in line.values()], dtype=float)
+        return matrix
+
+    rows = [slopes[row] if is_equality[row] else {} for row in kept.tolist()]
+    constants = numbers(rows, len(forms.full)) @ numbers(forms.reduced, free)
+    constants.data[~np.isfinite(constants.data)] = 0
+    constants.eliminate_zeros()
+    return constants
 
 
 def _store_hessian(

@@ -9,8 +9,8 @@ import numpy as np
 
 from innerconvex.convexify.derivatives import hessian, jacobian
 from innerconvex.convexify.groups import Group
-from innerconvex.plan.operations import LITERAL, LOAD, STORE, code_of
-from innerconvex.structure.graph import instructions
+from innerconvex.plan.fusion import fused
+from innerconvex.plan.operations import LITERAL, LOAD, PRODUCTS, STORE
 
 _LONGEST_SIMPLIFIED = 20_000  # instructions; merging common subexpressions takes longer than it saves past this
 
@@ -20,6 +20,7 @@ class Tapes:
 
     def __init__(self) -> None:
         self.code: list[int] = []
+        self.products: list[int] = []
         self.literals: dict[float, int] = {}
 
     def add(self, group: Group) -> list[int]:
@@ -44,14 +45,29 @@ class Tapes:
         function = ca.Function("tape", [inputs], [outputs])
         if function.n_instructions() <= _LONGEST_SIMPLIFIED:
             function = ca.Function("tape", [inputs], [outputs], {"cse": True})
-        for k, (operation, source, target) in enumerate(instructions(function)):
-            if operation == ca.OP_INPUT:
-                self.code += (LOAD, target[0], source[1], 0)
-            elif operation == ca.OP_OUTPUT:
-                self.code += (STORE, slots[target[1]], source[0], 0)
-            elif operation == ca.OP_CONST:
-                literal = self.literals.setdefault(function.instruction_constant(k), len(self.literals))
-                self.code += (LITERAL, target[0], literal, 0)
+        steps = fused(function, slots)
+        last_use = {value: number for number, step in enumerate(steps) for value in step.operands}
+        register: dict[int, int] = {}
+        free: list[int] = []
+        used, is_in_run = 0, False
+        for number, (operation, value, operands, detail) in enumerate(steps):
+            sources = [register[operand] for operand in operands]
+            free += {register[operand] for operand in operands if last_use[operand] == number}
+            if operation != STORE:
+                target = register[value] = free.pop() if free else used
+                used = max(used, target + 1)
+            if operation == PRODUCTS:
+                if not is_in_run:
+                    self.code += (PRODUCTS, 0, len(self.products) // 5, 0)
+                self.code[-3] += 1
+                self.products += (2 * target + (detail < 0), *sources)
+            elif operation == STORE:
+                self.code += (STORE, int(detail), sources[0], 0)
+            elif operation == LOAD:
+                self.code += (LOAD, target, int(detail), 0)
+            elif operation == LITERAL:
+                self.code += (LITERAL, target, self.literals.setdefault(detail, len(self.literals)), 0)
             else:
-                self.code += (code_of(operation), target[0], source[0], source[-1])
-        return int(function.sz_w())
+                self.code += (operation, target, sources[0], sources[-1])
+            is_in_run = operation == PRODUCTS
+        return used

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -11,7 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import casadi as ca
 
-from innerconvex.structure.graph import AFFINE, NONLINEAR
+from innerconvex.structure.graph import AFFINE, NONLINEAR, Graph
 from innerconvex.structure.rows import Role, Row, SmoothProblem
 from innerconvex.structure.signs import Curvature
 
@@ -19,6 +19,7 @@ FEW_UNKNOWNS = 12  # terms within this many unknowns merge: a clipped sum is tig
 MOST_MERGED_TERMS = 200  # past this, one shared tape for all the terms is worth more than tightness
 DEEP = 4  # nested nonlinear operations, from which sharing work between rows pays
 VERY_DEEP = 12  # from which it pays even at the price of a looser bound, as in single shooting
+NEARLY_ALL = 0.7  # of their unknowns, which two long expressions must share to be differentiated together
 
 Label = TypeVar("Label", bound=Hashable)
 
@@ -50,19 +51,47 @@ def find_elements(
     graph = problem.graph
     elements: list[Element[Label]] = []
     heavy: dict[Label, list[Term]] = defaultdict(list)
+    light: dict[tuple[Row, Label], list[Term]] = defaultdict(list)
     for row in problem.rows:
-        light: dict[Label, list[Term]] = defaultdict(list)
-        for term in _terms(problem, row, declared):
+        for term in _terms(problem, row, declared) if row.sum.terms else ():
             label = label_of(term)
             is_costly = row.role is Role.EQUALITY or graph.is_wider(term.node, FEW_UNKNOWNS)
             is_heavy = graph.depth[term.node] >= (DEEP if is_costly else VERY_DEEP) and shareable(label)
-            (heavy if is_heavy else light)[label].append(term)
-        for label, terms in light.items():
-            elements += [_element(problem, cluster, label) for cluster in _merge(problem, terms)]
+            (heavy[label] if is_heavy else light[row, label]).append(term)
+    shared: list[Element[Label]] = []
     for label, terms in heavy.items():
-        supports = [graph.unknowns_of(term.node) for term in terms]
-        elements += [_element(problem, cluster, label) for cluster in _nest(terms, supports)]
-    return elements
+        clusters = _nest(terms, [graph.unknowns_of(term.node) for term in terms])
+        if terms[0].row.role is Role.EQUALITY:
+            clusters = _widen(graph, clusters, lambda row, label=label: light.get((row, label), []))
+        shared += [_element(problem, cluster, label) for cluster in clusters]
+    for (_, label), terms in light.items():
+        elements += [_element(problem, cluster, label) for cluster in _merge(problem, terms)]
+    return elements + shared
+
+
+def _widen(graph: Graph, clusters: list[list[Term]], light_of: Callable[[Row], list[Term]]) -> list[list[Term]]:
+    """Join clusters that have nearly the same unknowns, and move into them the light terms that they cover.
+
+    An equality has no bound to keep tight, and the rows of one integration step share most of their work.
+    """
+    widened: list[tuple[set[int], list[Term]]] = []
+    latest: dict[int, int] = {}  # the last cluster to have an unknown
+    for cluster in clusters:
+        support = set().union(*(graph.unknowns_of(term.node) for term in cluster))
+        votes = Counter(latest[unknown] for unknown in support if unknown in latest).most_common(1)
+        if votes and votes[0][1] >= NEARLY_ALL * len(support | widened[votes[0][0]][0]):
+            number = votes[0][0]
+        else:
+            number = len(widened)
+            widened.append((set(), []))
+        widened[number][0].update(support)
+        widened[number][1].extend(cluster)
+        latest.update(dict.fromkeys(support, number))
+    for support, cluster in widened:
+        for terms in map(light_of, dict.fromkeys(term.row for term in cluster)):
+            cluster += [term for term in terms if graph.unknowns_of(term.node) <= support]
+            terms[:] = [term for term in terms if not graph.unknowns_of(term.node) <= support]
+    return [cluster for _, cluster in widened]
 
 
 def _terms(problem: SmoothProblem, row: Row, declared: Mapping[int, Curvature]) -> Iterator[Term]:

@@ -9,7 +9,9 @@
 #include "base/watch.c"
 
 #include "linear/clip.c"
-#include "linear/ldl.c"
+#include "linear/dense.c"
+#include "linear/factorise.c"
+#include "linear/solves.c"
 #include "linear/sparse.c"
 
 #include "model/elements.c"
@@ -17,6 +19,7 @@
 #include "model/groups.c"
 #include "model/point.c"
 #include "model/regularisation.c"
+#include "model/sines.c"
 #include "model/sizes.c"
 #include "model/tape.c"
 #include "model/tolerance.c"

@@ -23,7 +23,7 @@ typedef struct {
 /* Arrays start on lane blocks, so that vector loads stay aligned if the workspace is. */
 static inline double *ic_take(ic_cursor *cursor, int count) {
     double *start = cursor->memory ? cursor->memory + cursor->used : NULL;
-    cursor->used += (size_t)((count + IC_LANE_BLOCK - 1) & -IC_LANE_BLOCK);
+    cursor->used += (size_t)ic_padded(count);
     return start;
 }
 
@@ -74,6 +74,10 @@ static inline int ic_slope_count(const ic_plan *p) { return p->row_start[p->rows
 #ifndef IC_MAY_HAVE_EQUALITIES
 #define IC_MAY_HAVE_EQUALITIES 1
 #endif
+#ifndef IC_MAY_KEEP_ROWS
+#define IC_MAY_KEEP_ROWS 1
+#endif
+static inline int ic_keeps_rows(const ic_plan *p) { return IC_MAY_KEEP_ROWS && p->kept; }
 static inline int ic_has_nonlinear_equalities(const ic_plan *p) {
     return IC_MAY_HAVE_EQUALITIES && p->nonlinear_end > p->inequality_end;
 }

@@ -25,6 +25,24 @@
 #define IC_EACH(i, begin, end) IC_INDEPENDENT for (int i = (begin), i##_end = (end); i < i##_end; i++)
 #define IC_EACH_LANE(l, lanes) IC_EACH(l, 0, (lanes) & -IC_LANE_BLOCK)
 
+/* The widest vector that the target has, or else one number. */
+#if defined(__GNUC__) && (defined(__SSE2__) || defined(__aarch64__))
+#ifdef __AVX__
+#define IC_VECTOR 4
+#else
+#define IC_VECTOR 2
+#endif
+typedef double ic_vector __attribute__((vector_size(IC_VECTOR * sizeof(double)), aligned(sizeof(double))));
+#else
+#define IC_VECTOR 1
+typedef double ic_vector;
+#endif
+
+static inline ic_vector ic_load(const double *from) { return *(const ic_vector *)from; }
+static inline void ic_store(double *to, ic_vector value) { *(ic_vector *)to = value; }
+
+static inline int ic_padded(int count) { return (count + IC_LANE_BLOCK - 1) & -IC_LANE_BLOCK; }
+
 /* Unlike fmax and fmin these compile to one instruction. A NaN in b passes through. */
 static inline double ic_max(double a, double b) { return a > b ? a : b; }
 static inline double ic_min(double a, double b) { return a < b ? a : b; }
@@ -45,6 +63,8 @@ static inline void ic_copy(double *target, const double *source, int n) {
 static inline void ic_add_scaled(double *target, double factor, const double *source, int n) {
     IC_EACH(i, 0, n) target[i] += factor * source[i];
 }
+
+static inline void ic_scale(double *line, double factor, int lanes) { IC_EACH_LANE(l, lanes) line[l] *= factor; }
 
 /* Four running sums, in a fixed order, so that every machine rounds alike. */
 static inline double ic_dot(const double *a, const double *b, int n) {

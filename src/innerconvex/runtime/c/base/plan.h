@@ -31,8 +31,11 @@ typedef IC_INDEX ic_index;
     X(nonlinear_end)  /* then nonlinear equalities */                                            \
     X(rows)           /* then the linear equalities that were not eliminated */                  \
     X(is_convex)      /* proven so, which makes a local optimum global */                        \
-    X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries) X(order) X(kept) X(links) \
-    X(is_listed)
+    X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries) X(order) X(kept) X(links)     \
+    X(is_listed) X(factor_entries) X(widest_front)                                               \
+    X(fronts)         /* of the general elimination */                                           \
+    X(stages)         /* the fronts of the staged one, which follow, or none */                  \
+    X(defined)        /* unknowns that the stages substitute */
 
 #define IC_PLAN_INDICES(X)                                                                       \
     /* The program. Instruction k fills the k-th computed slot from slots left[k], right[k]. */  \
@@ -63,6 +66,7 @@ typedef IC_INDEX ic_index;
     /* Groups, one after another. model/group.h gives the layout. */                             \
     X(group_field) X(group_value) X(group_form) X(group_row) X(group_jacobian) X(group_hessian)  \
     X(tape_code)     /* operation, target, left, right */                                        \
+    X(tape_products) /* runs of them, which one instruction starts. model/tape.c gives the layout. */ \
     /* The Newton matrix: its upper triangle by columns, and the kept rows' J B. */              \
     X(matrix_start) X(matrix_row) X(link_entry) X(link_jacobian) X(link_reduced)                 \
     X(metric_entry)  /* its entries for the outer product of each row of Z */                    \
@@ -72,8 +76,8 @@ typedef IC_INDEX ic_index;
     /* Where B'WB is not listed: B by columns, W by rows, and the pattern of W B by columns. */ \
     X(column_start) X(column_form) X(column_entry)                                               \
     X(neighbour_start) X(neighbour_form) X(neighbour_entry) X(reach_start) X(reach_form)         \
-    /* The factor L by columns, and by rows with each entry's index in the former. */            \
-    X(factor_start) X(factor_row) X(schedule_start) X(schedule_column) X(schedule_entry)
+    /* The fronts of the factorisation. linear/front.h gives the layout. */                      \
+    X(front_field) X(front_index)
 
 #define IC_PLAN_REALS(X)                                                                         \
     X(literal) X(tape_literal) X(basis_coefficient)                                              \

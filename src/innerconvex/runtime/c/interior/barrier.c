@@ -50,7 +50,7 @@ static double move_within_bending(ic_model *model, ic_newton *newton, const ic_d
 static double find_step(ic_newton *newton, const ic_duals *duals, const ic_model *model, double gap) {
     const int pairs = ic_pairs(duals);
     double target = 0, predicted = 0;
-    ic_factorise_system(newton, 1);
+    ic_factorise(&newton->factor, 1);
     if (newton->cx->watch->stopped) {
         newton->decrement = NAN;
         return 0;

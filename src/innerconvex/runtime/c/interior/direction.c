@@ -36,7 +36,7 @@ static void form_right_side(ic_newton *newton, const ic_duals *duals, const ic_m
     IC_EACH_SEEN_CONE_GROUP(g, duals) ic_aim_cones(newton, duals, &g, target, correction, forms);
     ic_from_forms(cx, forms, newton->direction);
     if (model->anchor > 0) ic_add_symmetric(p, -model->anchor, newton->sizes->metric, model->step, newton->direction);
-    for (int i = 0; p->kept && i < p->rows; i++)
+    for (int i = 0; ic_keeps_rows(p) && i < p->rows; i++)
         if (p->row_position[i] >= 0) newton->direction[p->row_position[i]] = aim[i];
 }
 
@@ -48,7 +48,7 @@ static void recover_rows(ic_newton *newton, const ic_duals *duals, const ic_mode
     ic_to_forms(newton->cx, newton->direction, newton->form_direction);
     ic_to_rows(p, model->jacobian, newton->form_direction, newton->row_direction);
     IC_EACH(i, 0, p->rows) dz[i] = newton->row_weight[i] * (newton->row_direction[i] - newton->row_target[i]);
-    for (int i = 0; p->kept && i < p->rows; i++)
+    for (int i = 0; ic_keeps_rows(p) && i < p->rows; i++)
         if (p->row_position[i] >= 0) dz[i] += newton->direction[p->row_position[i]];
     IC_EACH_OVERRUN(i, duals) de[i] = (de[i] + duals->overrun[i] * dz[i]) / duals->overrun_dual[i] - duals->overrun[i];
     IC_EACH_SLACK(i, duals) ds[i] = de[i] - newton->row_direction[i] - ic_residual(duals, model, i);

@@ -119,7 +119,6 @@ typedef enum { IC_NO_CURVATURE, IC_MODEL_CURVATURE, IC_TRUE_CURVATURE } ic_curva
 IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_cursor *cursor);
 IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *model, ic_curvature curvature);
 IC_LINKAGE void ic_shift_matrix(ic_newton *newton, double shift);
-IC_LINKAGE int ic_factorise_system(ic_newton *newton, int force_signs);
 IC_LINKAGE void ic_solve_system(ic_newton *newton);
 
 /* direction.c */

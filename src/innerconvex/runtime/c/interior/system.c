@@ -1,12 +1,11 @@
 /* Assembles and solves the Newton system in the free coordinates.
  *
  * Each row obeys J step - softness * dz = target. An inequality is condensed into W with weight
- * 1 / softness. A long row stays in the matrix instead. A short equality does both, which leaves
- * the solution as it is and gives every unknown a sound pivot.
+ * 1 / softness. A long one stays in the matrix instead, and so does an equality.
  */
 #include "interior.h"
 
-#define IC_DEPENDENCE 1e-12 /* relative softness of a kept row, so that dependent rows factorise */
+static int is_factorisation_called_off(void *watch) { return ic_is_called_off(watch, IC_SOLVING); }
 
 IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_cursor *cursor) {
     const ic_context *cx = sizes->cx;
@@ -24,11 +23,8 @@ IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_c
     newton->hessian = ic_take(cursor, p->hessian_entries);
     newton->direction = ic_take(cursor, p->order);
     newton->form_direction = ic_take(cursor, p->forms);
-    newton->factor.plan = p;
-    newton->factor.matrix = ic_take(cursor, p->matrix_start[p->order]);
-    newton->factor.entries = ic_take(cursor, p->factor_start[p->order]);
-    newton->factor.inverse_pivot = ic_take(cursor, p->order);
-    newton->factor.line = ic_take(cursor, p->order);
+    ic_lay_out_factor(&newton->factor, p, cursor);
+    newton->factor.deadline = (ic_deadline){is_factorisation_called_off, cx->watch};
 }
 
 static void weigh_rows(ic_newton *newton, const ic_duals *duals) {
@@ -43,19 +39,17 @@ static void weigh_rows(ic_newton *newton, const ic_duals *duals) {
     if (duals->give > 0)
         IC_EACH(i, p->definition_end, p->nonlinear_end) softness[i] += ic_give(duals, i);
     IC_EACH(i, 0, p->inequality_end) newton->row_weight[i] = 1 / softness[i];
-    for (int i = 0; p->kept && i < p->rows; i++) {
+    for (int i = 0; ic_keeps_rows(p) && i < p->rows; i++) {
         if (p->row_position[i] < 0) continue;
-        const double natural = size[i] * size[i] / size[p->rows];
-        const int is_condensed = p->pair_start[i + 1] > p->pair_start[i];
-        newton->row_weight[i] = is_condensed ? 1 / (softness[i] + natural) : 0;
-        if (is_condensed) softness[i] *= 1 + ic_min(softness[i] / natural, IC_HUGE);
-        if (i >= p->inequality_end) softness[i] += ic_max(IC_DEPENDENCE, newton->dependence) * natural;
+        const double natural = newton->factor.natural[p->row_position[i]] = size[i] * size[i] / size[p->rows];
+        newton->row_weight[i] = 0;
+        if (i >= p->inequality_end) softness[i] += ic_max(IC_HARD_SOFTNESS, newton->dependence) * natural;
     }
 }
 
 static void condense_rows(ic_newton *newton, const double *jacobian) {
     const ic_plan *p = newton->cx->plan;
-    for (int i = 0; i < p->rows; i++) {
+    for (int i = 0; i < p->inequality_end; i++) {
         const ic_index *entry = p->pair_entry + p->pair_start[i];
         if (p->pair_start[i + 1] == p->pair_start[i]) continue;
         for (int first = p->row_start[i], a = first; a < p->row_start[i + 1]; a++) {
@@ -111,9 +105,9 @@ IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *
     IC_EACH_SEEN_CONE_GROUP(g, duals) ic_scale_cones(newton, duals, &g, curvature == IC_MODEL_CURVATURE);
     if (p->is_listed) ic_apply(p->product_code, p->product_coefficient, cx->given, newton->hessian, matrix);
     else multiply_by_columns(cx, newton->hessian, matrix);
-    for (int k = 0; k < p->links; k++)
+    for (int k = 0; ic_keeps_rows(p) && k < p->links; k++)
         matrix[p->link_entry[k]] += model->jacobian[p->link_jacobian[k]] * cx->reduced[p->link_reduced[k]];
-    for (int i = 0; p->kept && i < p->rows; i++)
+    for (int i = 0; ic_keeps_rows(p) && i < p->rows; i++)
         if (p->row_position[i] >= 0) matrix[p->matrix_start[p->row_position[i] + 1] - 1] = -newton->softness[i];
 }
 
@@ -122,20 +116,21 @@ IC_LINKAGE void ic_shift_matrix(ic_newton *newton, double shift) {
     ic_add_scaled(newton->factor.matrix, shift, newton->sizes->metric, p->matrix_start[p->order]);
 }
 
-static int is_factorisation_called_off(void *watch) { return ic_is_called_off(watch, IC_SOLVING); }
-
-/* Returns whether the curvature is positive along the constraints, and the solve may go on. */
-IC_LINKAGE int ic_factorise_system(ic_newton *newton, int force_signs) {
-    return ic_factorise(&newton->factor, force_signs, (ic_deadline){is_factorisation_called_off, newton->cx->watch});
-}
-
-/* Replaces the right-hand side in `direction` by the solution, and sets the decrement. */
+/* Replaces the right-hand side in `direction` by the solution, and sets the decrement. The equalities' residuals
+ * are part of that, as the curvature across them may have any sign. */
 IC_LINKAGE void ic_solve_system(ic_newton *newton) {
     const ic_plan *p = newton->cx->plan;
     double *right = newton->cx->scratch.order;
     ic_copy(right, newton->direction, p->order);
     ic_solve_factored(&newton->factor, right, newton->direction);
-    for (int i = 0; p->kept && i < p->rows; i++)
-        if (p->row_position[i] >= 0) right[p->row_position[i]] *= -1;
-    newton->decrement = fabs(ic_dot(newton->direction, right, p->order));
+    double across = 0;
+    for (int i = 0; ic_keeps_rows(p) && i < p->rows; i++) {
+        const int at = p->row_position[i];
+        if (at < 0) continue;
+        const double residual = right[at], softness = newton->softness[i];
+        if (i >= p->inequality_end)
+            across += residual * (residual + 2 * softness * newton->direction[at]) / (softness + newton->factor.natural[at]);
+        right[at] = -residual;
+    }
+    newton->decrement = fabs(ic_dot(newton->direction, right, p->order) + across);
 }

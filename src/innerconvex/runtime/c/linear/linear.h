@@ -2,16 +2,14 @@
  *
  * Offers    products with the plan's patterns; ic_factorise and ic_solve_factored, which are the whole
  *           interface of a factorisation; and the clipping of small Hessians.
- * Writes    the caller fills ic_factor's matrix. Its other arrays are written only here.
+ * Writes    the caller fills ic_factor's deadline, matrix and natural softness. The rest is written only here.
  * Failures  ic_factorise returns 0 for the wrong inertia, for NaN, and when its deadline passes.
  *           The factor is then of no use. Nothing else fails.
  */
 #ifndef IC_LINEAR_H
 #define IC_LINEAR_H
 
-#include "../base/interface.h"
-#include "../base/lanes.h"
-#include "../base/plan.h"
+#include "../base/base.h"
 
 /* sparse.c */
 IC_LINKAGE void ic_apply(const ic_index *code, const ic_index *coefficient, const double *slots, const double *x,
@@ -19,15 +17,28 @@ IC_LINKAGE void ic_apply(const ic_index *code, const ic_index *coefficient, cons
 IC_LINKAGE void ic_to_rows(const ic_plan *plan, const double *jacobian, const double *forms, double *rows);
 IC_LINKAGE void ic_from_rows(const ic_plan *plan, const double *jacobian, const double *rows, double *forms);
 IC_LINKAGE void ic_add_symmetric(const ic_plan *plan, double factor, const double *matrix, const double *x, double *y);
+IC_LINKAGE void ic_solve_gram(const ic_plan *plan, double *x);
 
-/* ldl.c */
+/* dense.c */
 typedef struct {
-    const ic_plan *plan;
-    double *matrix;        /* [matrix_start[order]] the upper triangle by columns */
-    double *entries;       /* [factor_start[order]] of L */
-    double *inverse_pivot; /* [order] */
-    double *line;          /* [order] scratch */
-} ic_factor;
+    double *at;
+    int stride; /* from one column to the next */
+} ic_block;
+
+typedef struct {
+    int rows, columns, depth, is_lower;
+} ic_extent;
+
+static inline ic_block ic_part(ic_block whole, int row, int column) {
+    return (ic_block){whole.at + column * whole.stride + row, whole.stride};
+}
+
+IC_LINKAGE void ic_add_outer(ic_block c, ic_block a, ic_block b, ic_extent extent);
+IC_LINKAGE void ic_add_columns(double *y, ic_block a, const double *x, int rows, int columns);
+IC_LINKAGE void ic_dot_columns(double *y, ic_block a, const double *x, int rows, int columns);
+
+/* factorise.c and solves.c */
+#define IC_HARD_SOFTNESS 1e-12 /* of the natural one; a hard equality has this much, so that dependent ones factorise */
 
 /* Asked now and then during a long factorisation. */
 typedef struct {
@@ -35,11 +46,22 @@ typedef struct {
     void *context;
 } ic_deadline;
 
-IC_LINKAGE int ic_factorise(ic_factor *factor, int force_signs, ic_deadline deadline);
+typedef struct {
+    const ic_plan *plan;
+    ic_deadline deadline;
+    double *matrix;    /* [matrix_start[order]] the upper triangle by columns */
+    double *natural;   /* [order] a typical softness for each kept row, and zero for the unknowns */
+    double *entries;   /* [factor_entries] of the fronts and the factor */
+    double *noise;     /* [order] the rounding error of each pivot, with the sign that the pivot should have */
+    double *row_scale; /* [order] of a stiffened or defining row */
+    double *residual, *line; /* scratch */
+    int is_staged, shuns_stages;
+} ic_factor;
+
+IC_LINKAGE void ic_lay_out_factor(ic_factor *factor, const ic_plan *plan, ic_cursor *cursor);
+IC_LINKAGE int ic_factorise(ic_factor *factor, int force_signs);
 IC_LINKAGE void ic_solve_roughly(const ic_factor *factor, const double *right, double *x);
-IC_LINKAGE void ic_solve_factored(const ic_factor *factor, const double *right, double *x);
-IC_LINKAGE void ic_ldl_solve(int size, const ic_index *start, const ic_index *row, const double *entries,
-                             const double *inverse_pivot, double *x);
+IC_LINKAGE void ic_solve_factored(ic_factor *factor, const double *right, double *x);
 
 /* clip.c */
 typedef struct {

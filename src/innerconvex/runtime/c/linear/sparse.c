@@ -56,3 +56,14 @@ IC_LINKAGE void ic_add_symmetric(const ic_plan *p, double factor, const double *
         y[j] += factor * sum;
     }
 }
+
+/* Solves in place with A A', for the eliminated equalities A. Its factor is stored without the unit diagonal. */
+IC_LINKAGE void ic_solve_gram(const ic_plan *p, double *x) {
+    for (int j = 0; j < p->eliminated; j++)
+        for (int k = p->gram_start[j]; k < p->gram_start[j + 1]; k++) x[p->gram_row[k]] -= p->gram_factor[k] * x[j];
+    for (int j = p->eliminated - 1; j >= 0; j--) {
+        double value = x[j] * p->gram_inverse_pivot[j];
+        for (int k = p->gram_start[j + 1] - 1; k >= p->gram_start[j]; k--) value -= p->gram_factor[k] * x[p->gram_row[k]];
+        x[j] = value;
+    }
+}

@@ -8,7 +8,7 @@ static void read_fields(ic_group *g, const ic_index *field) {
         &g->tangent_tape, &g->series_tape, &g->hessian_tape, &g->tape_end,  &g->registers};
     for (int k = 0; k < IC_GROUP_FIELDS; k++) *fields[k] = field[k];
     g->width = g->inputs + (g->kind == IC_CONE);
-    g->lanes = (g->count + IC_LANE_BLOCK - 1) & -IC_LANE_BLOCK;
+    g->lanes = ic_padded(g->count);
 }
 
 /* A tape relies on this order. */

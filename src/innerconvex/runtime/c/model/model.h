@@ -95,6 +95,9 @@ IC_LINKAGE void ic_run_tangent(const ic_context *cx, const ic_group *group, cons
 IC_LINKAGE void ic_run_series(const ic_context *cx, const ic_group *group);
 IC_LINKAGE void ic_run_hessian(const ic_context *cx, const ic_group *group);
 
+/* sines.c */
+IC_LINKAGE int ic_sines(double *result, const double *angle, int lanes, int is_cosine);
+
 /* sizes.c */
 IC_LINKAGE void ic_lay_out_sizes(ic_sizes *sizes, const ic_context *cx, ic_cursor *cursor);
 IC_LINKAGE void ic_find_ranges(ic_sizes *sizes);

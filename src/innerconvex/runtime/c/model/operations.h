@@ -28,7 +28,8 @@ enum {
 #undef IC_CODE
     IC_OP_LOAD,
     IC_OP_STORE,
-    IC_OP_LITERAL
+    IC_OP_LITERAL,
+    IC_OP_PRODUCTS
 };
 
 /* An export sets a bit for each operation of its plan, and so carries neither the others nor their part of libm. */

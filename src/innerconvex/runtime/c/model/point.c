@@ -99,7 +99,7 @@ IC_LINKAGE int ic_meet_eliminated(ic_point *point, int tighten) {
         }
         if (largest <= IC_MET || !(largest < 0.5 * previous) || round == IC_MOST_REFINEMENTS) return round > 0;
         previous = largest;
-        ic_ldl_solve(p->eliminated, p->gram_start, p->gram_row, p->gram_factor, p->gram_inverse_pivot, residual);
+        ic_solve_gram(p, residual);
         for (int i = 0; i < p->eliminated; i++)
             for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)
                 point->values[p->equality_unknown[k]] -= p->equality_coefficient[k] * residual[i];

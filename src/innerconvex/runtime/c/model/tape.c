@@ -2,6 +2,8 @@
 #include "model.h"
 #include "operations.h"
 
+enum { IC_PRODUCT_FIELDS = 5 };
+
 #define IC_ROOT_PI 1.7724538509055160
 #define IC_ERFINV_STEPS 8 /* of Newton's method, which reach the last bit from that start */
 
@@ -40,11 +42,31 @@ IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values) {
     }
 }
 
+/* Most of a derivative is sums of products, so they are one instruction: a b + c d, or a b - c d. A run of them has
+ * no branch for the processor to mispredict. Each has twice its target, plus one to subtract, and four registers. */
+static void run_products(const ic_index *code, int count, double *registers, int lanes) {
+    static const double signs[] = {1, -1};
+    for (const ic_index *end = code + IC_PRODUCT_FIELDS * count; code < end; code += IC_PRODUCT_FIELDS) {
+        double *result = registers + (code[0] >> 1) * lanes;
+        const double *a = registers + code[1] * lanes, *b = registers + code[2] * lanes;
+        const double *c = registers + code[3] * lanes, *d = registers + code[4] * lanes, sign = signs[code[0] & 1];
+        int l = 0;
+        do {
+            for (int k = 0; k < IC_LANE_BLOCK; k += IC_VECTOR, l += IC_VECTOR)
+                ic_store(result + l, ic_load(a + l) * ic_load(b + l) + sign * ic_load(c + l) * ic_load(d + l));
+        } while (l < lanes);
+    }
+}
+
 /* Runs instructions [begin, end) on `lanes` lanes, of which `used` belong to instances. */
 static void run_lanes(const ic_context *cx, int begin, int end, const double *input, double *output, int stride,
                       int lanes, int used) {
     double *registers = cx->scratch.registers;
     for (const ic_index *code = cx->plan->tape_code + 4 * begin; begin < end; begin++, code += 4) {
+        if (code[0] == IC_OP_PRODUCTS) {
+            run_products(cx->plan->tape_products + IC_PRODUCT_FIELDS * code[2], code[1], registers, lanes);
+            continue;
+        }
         if (code[0] >= IC_OP_LOAD) {
             double *to = code[0] == IC_OP_STORE ? output + code[1] * stride : registers + code[1] * lanes;
             if (code[0] == IC_OP_LITERAL) {
@@ -58,6 +80,8 @@ static void run_lanes(const ic_context *cx, int begin, int end, const double *in
         }
         double *result = registers + code[1] * lanes;
         const double *left = registers + code[2] * lanes, *right = registers + code[3] * lanes;
+        const int is_sine = IC_USES(SIN) && code[0] == IC_OP_SIN, is_cosine = IC_USES(COS) && code[0] == IC_OP_COS;
+        if ((is_sine || is_cosine) && ic_sines(result, left, lanes, is_cosine)) continue;
         switch (code[0]) {
 #define IC_LANE(formula)                        \
     {                                           \

@@ -11,7 +11,7 @@ static void recover_eliminated(const ic_context *cx, double *multipliers, double
             for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)
                 change[i] -= p->equality_coefficient[k] * gradient[p->equality_unknown[k]];
         }
-        ic_ldl_solve(p->eliminated, p->gram_start, p->gram_row, p->gram_factor, p->gram_inverse_pivot, change);
+        ic_solve_gram(p, change);
         for (int i = 0; i < p->eliminated; i++) {
             multipliers[p->equality_source[i]] += change[i];
             for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)

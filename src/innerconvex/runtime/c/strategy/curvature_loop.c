@@ -69,7 +69,7 @@ static void estimate_multipliers(ic_solver *s) {
     for (int i = 0; i < p->rows; i++) s->model.row[i] = s->duals.allowance[i] - s->duals.slack[i];
     ic_assemble(&s->newton, &s->duals, &s->model, IC_NO_CURVATURE);
     ic_shift_matrix(&s->newton, cost_size);
-    ic_factorise_system(&s->newton, 1);
+    ic_factorise(&s->newton.factor, 1);
     ic_find_direction(&s->newton, &s->duals, &s->model, s->duals.barrier, 0);
     int is_moderate = !s->watch.stopped;
     for (int i = p->inequality_end; i < p->rows; i++)

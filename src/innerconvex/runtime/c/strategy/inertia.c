@@ -20,7 +20,7 @@ IC_LINKAGE double ic_factorise_shifted(ic_solver *s, ic_shifts *shifts, double c
     double shift = ic_has_nonlinear_equalities(s->cx.plan) && shifts->run % IC_UNSHIFTED_PERIOD ? first : 0;
     ic_assemble(newton, &s->duals, &s->model, IC_TRUE_CURVATURE);
     ic_shift_matrix(newton, IC_STANDING_SHIFT * curvature + newton->damping + shift);
-    while (!ic_factorise_system(newton, 0)) {
+    while (!ic_factorise(&newton->factor, 0)) {
         const double next = shift == 0 ? first : shift * (last > 0 ? IC_SHIFT_RISE : IC_FIRST_SHIFT_RISE);
         ic_tick(&s->watch, IC_SOLVING);
         if (!(next < IC_MOST_SHIFT * curvature) || ic_must_stop(&s->watch)) return -1;

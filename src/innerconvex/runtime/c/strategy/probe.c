@@ -68,7 +68,7 @@ static double find_flat_direction(ic_solver *s, int has_signs, int solves) {
 
 static int falls_where_flat(ic_solver *s, double fall) {
     ic_shift_matrix(&s->newton, IC_FLAT_CURVATURE * ic_centre_size(s) / s->cx.plan->unknowns);
-    ic_factorise_system(&s->newton, 1);
+    ic_factorise(&s->newton.factor, 1);
     for (int count = 0; count < IC_FLAT_DIRECTIONS && !ic_must_stop(&s->watch); count++) {
         double length = find_flat_direction(s, count > 0, 2);
         for (int k = 0; k < IC_FLAT_LENGTHS && isfinite(length); k++, length *= IC_FLAT_SHORTENING) {
