@@ -76,7 +76,7 @@ def _plan(solver: Built) -> dict[str, str]:
     sizes, arrays = solver.plan.sizes, solver.plan.arrays
     kinds = {name: "double" if array.dtype.kind == "f" else "ic_index" for name, array in arrays.items()}
     largest = max(np.abs(array).max(initial=0) for name, array in arrays.items() if kinds[name] == "ic_index")
-    operations = {*arrays["run_operation"].tolist(), *arrays["tape_code"].ravel()[::4].tolist()}
+    operations = {*arrays["run_field"][::6].tolist(), *arrays["tape_code"].ravel()[::4].tolist()}
     return {
         "used_operations": f"{sum(1 << code for code in operations):#x}ULL",
         "index_type": "int16_t" if largest <= np.iinfo(np.int16).max else "int32_t",

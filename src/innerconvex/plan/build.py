@@ -66,7 +66,8 @@ def build_plan(problem: SmoothProblem, groups: Sequence[Group], trust_region: bo
         settled_source=sorted(settled), form_start=starts(map(len, forms.full)), form_unknown=joined(forms.full)
     )
     tables.nodes(form_coefficient=joined(form.values() for form in forms.full))
-    return finish(problem, tables)
+    by_work = sorted(groups, key=lambda group: -group.shape.operations)
+    return finish(problem, [line for group in by_work for line in np.array(group.inputs).T], tables)
 
 
 def _input_forms(problem: SmoothProblem, group: Group, forms: Forms) -> Integers:

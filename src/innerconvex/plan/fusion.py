@@ -1,7 +1,8 @@
-"""Rewrites a function's additions and multiplications as sums of two products, with the same rounding."""
+"""Rewrites a function's arithmetic as sums of two products. Only a repeated division rounds otherwise than before."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from innerconvex.structure.graph import instructions
 
 _ZERO, _ONE, _TWO = range(-3, 0)  # values that the rewriting adds
 _LITERALS = {_ZERO: 0.0, _ONE: 1.0, _TWO: 2.0}
+_BATCH = 16
 _SIGNS = {ca.OP_ADD: 1, ca.OP_SUB: -1}
 _PRODUCTS = frozenset({ca.OP_MUL, ca.OP_SQ, ca.OP_TWICE})
 
@@ -28,6 +30,8 @@ def fused(function: ca.Function, slots: Sequence[int]) -> list[Step]:
     plain, uses = _plain_steps(function, slots)
     steps: list[Step] = []
     made: set[int] = set()
+    divisions = Counter(step.operands[1] for step in plain if step.operation == ca.OP_DIV)
+    inverses: dict[int, int] = {}
     terms: dict[int, tuple[int, int, int]] = {}  # values that are only known as a sign and two factors
 
     def emit(value: int, first: tuple[int, int], sign: int, second: tuple[int, int]) -> None:
@@ -65,6 +69,14 @@ def fused(function: ca.Function, slots: Sequence[int]) -> list[Step]:
             terms[value] = (first * second, a, b)
             if uses[value] > 1:
                 formed(value)
+        elif operation == ca.OP_DIV and divisions[operands[1]] > 2:
+            (sign, a), divisor = factor(operands[0]), operands[1]
+            if divisor not in inverses:
+                inverses[divisor] = value + len(plain)
+                steps.append(Step(code_of(ca.OP_INV), inverses[divisor], (formed(divisor),), 0))
+            terms[value] = (sign, a, inverses[divisor])
+            if uses[value] > 1:
+                formed(value)
         elif operation == ca.OP_NEG:
             sign, a, b = terms.get(operands[0]) or (1, operands[0], _ONE)
             terms[value] = (-sign, a, b)
@@ -73,7 +85,28 @@ def fused(function: ca.Function, slots: Sequence[int]) -> list[Step]:
                 formed(operand)
             own = {ca.OP_INPUT: LOAD, ca.OP_OUTPUT: STORE, ca.OP_CONST: LITERAL}.get(operation) or code_of(operation)
             steps.append(Step(own, value, operands, detail))
-    return steps
+    return _batched(steps)
+
+
+def _batched(steps: list[Step]) -> list[Step]:
+    """Move loads and literals forwards and stores back, in small batches, which leaves longer runs of products."""
+    sources = [step for step in steps if step.operation in (LOAD, LITERAL)]
+    batched: list[Step] = []
+    stores: list[Step] = []
+    count = 0
+    for step in steps:
+        if step.operation in (LOAD, LITERAL):
+            if count % _BATCH == 0:
+                batched += sorted(sources[count : count + _BATCH])
+            count += 1
+        elif step.operation != STORE:
+            batched.append(step)
+        else:
+            stores.append(step)
+            if len(stores) == _BATCH:
+                batched += stores
+                stores = []
+    return batched + stores
 
 
 def _plain_steps(function: ca.Function, slots: Sequence[int]) -> tuple[list[Step], list[int]]:

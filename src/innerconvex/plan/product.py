@@ -24,13 +24,13 @@ def store_product(
     products = int(lengths[pairs.row] @ lengths[pairs.col]) // 2
     is_listed = products <= max(_ALWAYS_LISTED, _MOST_PRODUCTS_PER_ENTRY * max(upper.nnz, reduced.nnz))
     no_hessian, no_forms = sp.csr_array((0, 0)), sp.csr_array((0, 0))
-    _store_list(graph, hessian if is_listed else no_hessian, reduced, upper, is_listed * upper.nnz, tables)
+    _store_list(graph, hessian if is_listed else no_hessian, reduced, upper, tables)
     _store_columns(*((no_hessian, no_forms) if is_listed else (hessian, reduced)), tables)
     tables.sizes["is_listed"] = int(is_listed)
 
 
 def _store_list(
-    graph: Graph, hessian: sp.csr_array, reduced: sp.csr_array, upper: sp.csc_array, size: int, tables: Tables
+    graph: Graph, hessian: sp.csr_array, reduced: sp.csr_array, upper: sp.csc_array, tables: Tables
 ) -> None:
     pairs = hessian.tocoo()
     pair, left = expand(reduced, pairs.row)
@@ -46,7 +46,7 @@ def _store_list(
         np.minimum(nodes[left], nodes[right]) * base + np.maximum(nodes[left], nodes[right]), return_inverse=True
     )
     coefficients = np.array([graph.times(*divmod(key, base)) for key in factors.tolist()], dtype=np.int64)[which]
-    store_map("product", size, target, pairs.data[pair] - 1, coefficients, tables)
+    store_map("product", None, target, pairs.data[pair] - 1, coefficients, tables)
 
 
 def _store_columns(hessian: sp.csr_array, reduced: sp.csr_array, tables: Tables) -> None:

@@ -7,12 +7,24 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from innerconvex.convexify.derivatives import hessian, jacobian
+from innerconvex.convexify.derivatives import hessian
 from innerconvex.convexify.groups import Group
 from innerconvex.plan.fusion import fused
 from innerconvex.plan.operations import LITERAL, LOAD, PRODUCTS, STORE
+from innerconvex.structure.shapes import Shape
 
 _LONGEST_SIMPLIFIED = 20_000  # instructions; merging common subexpressions takes longer than it saves past this
+
+
+def _tangent(shape: Shape, expression: ca.SX) -> tuple[ca.SX, list[int]]:
+    """Return the values and slopes, one sweep after another so that few registers are live, and their slots."""
+    outputs, inputs = expression.numel(), shape.inputs.numel()
+    is_forward = shape.has_branches or inputs < outputs
+    slopes = ca.jacobian(expression, shape.inputs, {"allow_reverse" if is_forward else "allow_forward": False})
+    slopes = slopes if is_forward else slopes.T
+    first, second = (np.array(indices, dtype=int) for indices in slopes.sparsity().get_triplet())
+    slots = outputs + (first * inputs + second if is_forward else second * inputs + first)
+    return ca.vertcat(expression, ca.vec(slopes)), [*expression.sparsity().row(), *slots.tolist()]
 
 
 class Tapes:
@@ -28,12 +40,12 @@ class Tapes:
         shape, expression = group.shape, group.piece.expression
         weights = ca.SX.sym("weight", expression.numel())
         inputs = ca.vertcat(shape.inputs, shape.constants, group.scales, weights)
-        tangent = ca.vertcat(expression, ca.vec(jacobian(shape, expression).T))
+        tangent, tangent_slots = _tangent(shape, expression)
         triangle = ca.tril(hessian(shape, ca.dot(weights, expression)))
         rows, columns = (np.array(indices, dtype=int) for indices in triangle.sparsity().get_triplet())
         marks, registers = [len(self.code) // 4], 0
         for outputs, slots in (
-            (tangent, tangent.sparsity().row()),
+            (tangent, tangent_slots),
             (group.piece.series, group.piece.series.sparsity().row()),
             (triangle, (rows * (rows + 1) // 2 + columns).tolist()),
         ):

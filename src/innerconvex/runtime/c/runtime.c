@@ -18,6 +18,7 @@
 #include "model/expansion.c"
 #include "model/groups.c"
 #include "model/point.c"
+#include "model/program.c"
 #include "model/regularisation.c"
 #include "model/sines.c"
 #include "model/sizes.c"

@@ -38,9 +38,9 @@ typedef IC_INDEX ic_index;
     X(defined)        /* unknowns that the stages substitute */
 
 #define IC_PLAN_INDICES(X)                                                                       \
-    /* The program. Instruction k fills the k-th computed slot from slots left[k], right[k]. */  \
+    /* The program. Each run fills consecutive slots. model/program.c gives the layout. */       \
     X(stage_start)   /* [4] first run of the parameters', the user's and the lifted nodes */     \
-    X(run_start) X(run_operation) X(left) X(right)                                               \
+    X(run_field) X(run_operand)                                                                  \
     X(source_value)  /* [sources + 1] slots; the last is the user's cost */                      \
     X(lower) X(upper) /* [sources] slots */                                                      \
     X(guess)         /* [variables] slots of the start to use when the caller gives none */      \

@@ -13,25 +13,36 @@ typedef struct {
     double slope, cost_size;
 } line;
 
-static double restrained_logarithm(double slack, double reach) {
-    const double near = ic_min(slack, reach);
-    return log(near) - near / reach;
+/* A sum of logarithms, most of which wait in a product. */
+typedef struct {
+    double sum, product;
+} logarithms;
+
+static inline void add_logarithm(logarithms *all, double factor) {
+    all->product *= factor;
+    if (all->product > IC_TINY && all->product < IC_HUGE) return;
+    *all = (logarithms){all->sum + log(all->product), 1};
 }
 
 /* Measures the trial point with the slacks moved by `length`, which it leaves in trial_slack. */
 static ic_standing measure(ic_newton *newton, const ic_duals *duals, const ic_point *trial, double length) {
     const ic_plan *p = duals->cx->plan;
     const ic_sizes *sizes = duals->sizes;
-    double residual = 0, logarithms = 0;
-    for (int i = 0; i < p->inequality_end; i++) {
-        const double margin = duals->allowance[i] - ic_row_value(trial, i);
-        double slack = duals->slack[i] + length * newton->slack_direction[i];
-        if (margin > IC_TRUE_MARGIN * slack) slack = margin;
-        newton->trial_slack[i] = slack;
-        residual += ic_square((slack - margin) / sizes->row[i]);
-        logarithms += restrained_logarithm(slack, duals->reach[i]);
+    double *scaled = duals->cx->scratch.row, *near = newton->previous_row, pull = 0;
+    logarithms barrier = {0, 1};
+    for (int i = 0; i < p->rows; i++) scaled[i] = ic_row_value(trial, i);
+    IC_EACH(i, 0, p->inequality_end) {
+        const double margin = duals->allowance[i] - scaled[i], moved = duals->slack[i] + length * newton->slack_direction[i];
+        const double slack = newton->trial_slack[i] = margin > IC_TRUE_MARGIN * moved ? margin : moved;
+        near[i] = ic_min(slack, duals->reach[i]);
+        scaled[i] = slack - margin;
     }
-    for (int i = p->inequality_end; i < p->rows; i++) residual += ic_square(ic_row_value(trial, i) / sizes->row[i]);
+    IC_EACH(i, 0, p->rows) scaled[i] /= sizes->row[i];
+    double residual = ic_dot(scaled, scaled, p->rows);
+    for (int i = 0; i < p->inequality_end; i++) {
+        add_logarithm(&barrier, near[i]);
+        pull += near[i] / duals->reach[i];
+    }
     IC_EACH_CONE_GROUP(g, duals->cx)
         for (int l = 0; l < g.count; l++) {
             double determinant = 0, distance = 0;
@@ -41,11 +52,13 @@ static ic_standing measure(ic_newton *newton, const ic_duals *duals, const ic_po
                 distance += fabs(trial->values[ic_cone_slots(&g)[o * g.count + l]] - s);
             }
             residual += ic_square(distance / sizes->form[ic_head_forms(&g)[l]]);
-            logarithms += 0.5 * restrained_logarithm(determinant, ic_square(duals->cone_reach[g.cone_lane + l]));
+            const double reach = ic_square(duals->cone_reach[g.cone_lane + l]), nearer = ic_min(determinant, reach);
+            add_logarithm(&barrier, sqrt(nearer));
+            pull += 0.5 * nearer / reach;
         }
     if (!isfinite(trial->verdict.violation)) residual = NAN;
     const double cost = duals->multiplier[p->rows] * ic_row_value(trial, p->rows);
-    return (ic_standing){sqrt(residual), cost - duals->barrier * logarithms};
+    return (ic_standing){sqrt(residual), cost - duals->barrier * (barrier.sum + log(barrier.product) - pull)};
 }
 
 static double objective_slope(const ic_newton *newton, const ic_duals *duals) {

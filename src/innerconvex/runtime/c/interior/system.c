@@ -103,6 +103,7 @@ IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *
     weigh_rows(newton, duals);
     condense_rows(newton, model->jacobian);
     IC_EACH_SEEN_CONE_GROUP(g, duals) ic_scale_cones(newton, duals, &g, curvature == IC_MODEL_CURVATURE);
+    ic_clear(matrix, p->matrix_start[p->order]);
     if (p->is_listed) ic_apply(p->product_code, p->product_coefficient, cx->given, newton->hessian, matrix);
     else multiply_by_columns(cx, newton->hessian, matrix);
     for (int k = 0; ic_keeps_rows(p) && k < p->links; k++)

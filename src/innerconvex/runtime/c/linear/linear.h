@@ -55,7 +55,7 @@ typedef struct {
     double *noise;     /* [order] the rounding error of each pivot, with the sign that the pivot should have */
     double *row_scale; /* [order] of a stiffened or defining row */
     double *residual, *line; /* scratch */
-    int is_staged, shuns_stages;
+    int is_staged, shuns_stages, unchecked;
 } ic_factor;
 
 IC_LINKAGE void ic_lay_out_factor(ic_factor *factor, const ic_plan *plan, ic_cursor *cursor);

@@ -97,6 +97,8 @@ IC_LINKAGE void ic_solve_roughly(const ic_factor *factor, const double *right, d
 /* Of the solution's energy: */
 #define IC_EXACT_ENOUGH 1e-9 /* an error that no step would notice */
 #define IC_PAST_REFINING 1e-3
+#define IC_FLAWLESS 1e-12      /* after which a pure recursion is trusted */
+#define IC_UNCHECKED_SOLVES 4 /* for this many solves, since instability belongs to the model more than to the point */
 
 static double relative_error(const double *x, const double *right, const double *residual, int order) {
     double energy = IC_SMALLEST;
@@ -108,13 +110,14 @@ static double relative_error(const double *x, const double *right, const double 
 IC_LINKAGE void ic_solve_factored(ic_factor *factor, const double *right, double *x) {
     const ic_plan *p = factor->plan;
     ic_solve_roughly(factor, right, x);
-    if (!ic_keeps_rows(p)) return;
+    if (!ic_keeps_rows(p) || (factor->is_staged && factor->unchecked-- > 0)) return;
     double *residual = factor->residual + p->order, *change = residual + p->order;
     for (;;) {
         ic_copy(residual, right, p->order);
         ic_add_symmetric(p, -1, factor->matrix, x, residual);
         if (!factor->is_staged) break;
         const double error = relative_error(x, right, residual, p->order);
+        factor->unchecked = error < IC_FLAWLESS && p->defined == p->kept ? IC_UNCHECKED_SOLVES : 0;
         if (error < IC_EXACT_ENOUGH) return;
         if (error < IC_PAST_REFINING) break;
         factor->shuns_stages = 1;

@@ -9,7 +9,10 @@ IC_LINKAGE void ic_apply(const ic_index *code, const ic_index *coefficient, cons
     while (*code) {
         int count = code[0];
         const int length = code[1], stride = length + 1;
-        for (code += 2; count >= 4; count -= 4, code += 4 * stride) {
+        code += 2;
+        if (length == 1)
+            for (const double factor = slots[*coefficient]; count > 0; count--, code += 2) y[code[0]] = factor * x[code[1]];
+        for (; count >= 4; count -= 4, code += 4 * stride) {
             double sum[4] = {0, 0, 0, 0};
             for (int k = 0; k < length; k++) {
                 const double factor = slots[coefficient[k]];
@@ -39,6 +42,7 @@ IC_LINKAGE void ic_from_rows(const ic_plan *p, const double *jacobian, const dou
     ic_clear(forms, p->forms);
     for (int i = 0, k = 0; i <= p->rows; i++) {
         const double factor = rows[i];
+        if (factor == 0) k = p->row_start[i + 1];
         for (const int end = p->row_start[i + 1]; k < end; k++) forms[p->row_form[k]] += jacobian[k] * factor;
     }
 }

@@ -12,7 +12,7 @@ IC_LINKAGE void ic_lay_out_model(ic_model *model, const ic_sizes *sizes, ic_curs
     model->step = ic_take(cursor, p->order);
     model->form_step = ic_take(cursor, p->forms);
     model->row = ic_take(cursor, ic_row_count(p));
-    model->jacobian = ic_take(cursor, ic_slope_count(p));
+    model->jacobian = model->jacobian_base;
     model->refutations = ic_take(cursor, p->groups);
 }
 
@@ -34,7 +34,7 @@ IC_LINKAGE void ic_reset_step(ic_model *model) {
     ic_clear(model->step, p->order);
     ic_clear(model->form_step, p->forms);
     ic_copy(model->row, model->row_base, p->rows + 1);
-    ic_copy(model->jacobian, model->jacobian_base, ic_slope_count(p));
+    model->jacobian = model->jacobian_base;
     IC_EACH_GROUP(g, model->cx) {
         ic_clear(g.step, g.width * g.lanes);
         ic_clear(g.excess, g.outputs * g.lanes);
@@ -127,6 +127,7 @@ IC_LINKAGE void ic_evaluate_model(ic_model *model, int only_linear_rows) {
     ic_to_rows(p, model->jacobian_base, model->form_step, model->row);
     ic_add_scaled(model->row, 1, model->row_base, p->rows + 1);
     if (only_linear_rows) return;
+    model->jacobian = model->bend; /* which only the review of a fresh model reads */
     ic_copy(model->jacobian, model->jacobian_base, ic_slope_count(p));
     IC_EACH_GROUP(g, model->cx) {
         if (g.kind == IC_CONE) evaluate_cones(model, &g);

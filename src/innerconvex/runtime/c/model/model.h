@@ -19,6 +19,7 @@ typedef struct {
     const ic_context *cx;
     double *unknown, *form, *row;          /* typical sizes */
     double *metric;                        /* Z' S^-2 Z for the unknowns' sizes S, stored like the Newton matrix */
+    double *coordinate;                    /* [order] how far a free coordinate goes for a move of one typical size */
     double *at_start;                      /* [unknowns] before any growth */
     double *loan;                          /* [unknowns] as borrowed from the others */
     double *corrected;                     /* [unknowns] where the units set one apart from the others, or else zero */
@@ -55,7 +56,7 @@ typedef struct {
     double *row_base, *jacobian_base; /* at the centre */
     double *bend;                     /* the diagonal of each row's true Hessian, stored like the Jacobian */
     double *step, *form_step;         /* from the centre */
-    double *row, *jacobian;           /* at the step */
+    double *row, *jacobian;           /* at the step; the second shares the array of the centre's or of the bends */
     double *refutations;              /* [groups] how often a bound failed */
     double anchor;                    /* weight of a proximal term in the cost */
     double radius;                    /* of the trust region */
@@ -89,8 +90,11 @@ IC_LINKAGE void ic_gather(const ic_group *group, double *lines, const double *so
 IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index *index, const double *lines,
                            int count);
 
-/* tape.c */
+/* program.c */
+IC_LINKAGE double ic_inverse_erf(double y);
 IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values);
+
+/* tape.c */
 IC_LINKAGE void ic_run_tangent(const ic_context *cx, const ic_group *group, const double *input, double *output);
 IC_LINKAGE void ic_run_series(const ic_context *cx, const ic_group *group);
 IC_LINKAGE void ic_run_hessian(const ic_context *cx, const ic_group *group);
@@ -111,8 +115,7 @@ IC_LINKAGE int ic_is_tiny_loan_refused(const ic_sizes *sizes);
 IC_LINKAGE double ic_slope(const ic_model *model, int row);
 IC_LINKAGE double ic_scaled_length(const ic_sizes *sizes, const double *forms);
 IC_LINKAGE double ic_scaled_square(const ic_sizes *sizes, const double *step);
-IC_LINKAGE double ic_coordinate_size(const ic_sizes *sizes, int position);
-IC_LINKAGE double ic_steepest(const ic_sizes *sizes, const double *gradient);
+IC_LINKAGE double ic_steepest(const ic_sizes *sizes, double *gradient);
 
 /* units.c */
 IC_LINKAGE int ic_has_uneven_units(const ic_sizes *sizes);

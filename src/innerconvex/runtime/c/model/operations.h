@@ -18,7 +18,7 @@
     X(ASIN, asin(a)) X(ACOS, acos(a)) X(ATAN, atan(a)) X(ATAN2, atan2(a, b))                     \
     X(SINH, sinh(a)) X(COSH, cosh(a)) X(TANH, tanh(a))                                           \
     X(ASINH, asinh(a)) X(ACOSH, acosh(a)) X(ATANH, atanh(a))                                     \
-    X(ERF, erf(a)) X(ERFINV, inverse_erf(a)) X(LOG1P, log1p(a)) X(EXPM1, expm1(a))               \
+    X(ERF, erf(a)) X(ERFINV, ic_inverse_erf(a)) X(LOG1P, log1p(a)) X(EXPM1, expm1(a))               \
     X(HYPOT, hypot(a, b)) X(FLOOR, floor(a)) X(CEIL, ceil(a)) X(FMOD, fmod(a, b))                \
     X(REMAINDER, remainder(a, b)) X(COPYSIGN, copysign(a, b))
 

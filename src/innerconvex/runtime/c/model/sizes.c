@@ -14,6 +14,7 @@ IC_LINKAGE void ic_lay_out_sizes(ic_sizes *sizes, const ic_context *cx, ic_curso
     sizes->form = ic_take(cursor, p->forms);
     sizes->row = ic_take(cursor, ic_row_count(p));
     sizes->metric = ic_take(cursor, p->matrix_start[p->order]);
+    sizes->coordinate = ic_take(cursor, p->order);
     sizes->at_start = ic_take(cursor, p->unknowns);
     sizes->loan = ic_take(cursor, p->unknowns);
     sizes->corrected = ic_take(cursor, p->unknowns);
@@ -74,6 +75,7 @@ static void derive_from_unknowns(ic_sizes *sizes) {
             for (int b = first; b <= a; b++)
                 sizes->metric[*entry++] += weight * p->basis_coefficient[a] * p->basis_coefficient[b];
     }
+    for (int j = 0; j < p->order; j++) sizes->coordinate[j] = 1 / sqrt(sizes->metric[p->matrix_start[j + 1] - 1] + IC_SMALLEST);
     sizes->is_new = 1;
 }
 
@@ -197,15 +199,9 @@ IC_LINKAGE double ic_scaled_length(const ic_sizes *sizes, const double *forms) {
     return ic_largest(move, sizes->cx->plan->forms, 0);
 }
 
-/* How far a free coordinate goes for a move of one typical size. */
-IC_LINKAGE double ic_coordinate_size(const ic_sizes *sizes, int position) {
-    return 1 / sqrt(sizes->metric[sizes->cx->plan->matrix_start[position + 1] - 1] + IC_SMALLEST);
-}
-
-/* The most that a tangent with this gradient changes over such a move. */
-IC_LINKAGE double ic_steepest(const ic_sizes *sizes, const double *gradient) {
-    double largest = 0;
-    for (int j = 0; j < sizes->cx->plan->order; j++)
-        largest = ic_max(largest, fabs(gradient[j]) * ic_coordinate_size(sizes, j));
-    return largest;
+/* The most that a tangent with this gradient changes over a move of one typical size in one coordinate. The gradient is lost. */
+IC_LINKAGE double ic_steepest(const ic_sizes *sizes, double *gradient) {
+    const int order = sizes->cx->plan->order;
+    IC_EACH(j, 0, order) gradient[j] = fabs(gradient[j]) * sizes->coordinate[j];
+    return ic_largest(gradient, order, 0);
 }

@@ -1,46 +1,8 @@
-/* The two interpreters: the program of the whole model, and a group's tapes across its lanes. */
+/* Runs a group's tapes across its lanes. */
 #include "model.h"
 #include "operations.h"
 
 enum { IC_PRODUCT_FIELDS = 5 };
-
-#define IC_ROOT_PI 1.7724538509055160
-#define IC_ERFINV_STEPS 8 /* of Newton's method, which reach the last bit from that start */
-
-static double inverse_erf(double y) {
-    if (!(fabs(y) < 1)) return fabs(y) == 1 ? y * INFINITY : NAN;
-    /* Newton's method on the concave log erfc converges from any start, and holds in the tails. */
-    const double tail = log1p(-fabs(y));
-    double x = sqrt(-log1p(-y * y));
-    for (int k = 0; k < IC_ERFINV_STEPS; k++) {
-        const double logarithm = x < 0.5 ? log1p(-erf(x)) : log(erfc(x));
-        x += (logarithm - tail) * erfc(x) * exp(x * x) * IC_ROOT_PI / 2;
-    }
-    return copysign(x, y);
-}
-
-IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values) {
-    double *result = values + plan->unknowns + plan->parameters + plan->literals;
-    const ic_index *left = plan->left, *right = plan->right;
-    for (int run = plan->stage_start[stage]; run < plan->stage_start[stage + 1]; run++) {
-        const int begin = plan->run_start[run], end = plan->run_start[run + 1];
-        switch (plan->run_operation[run]) {
-#define IC_CASE(name, formula)                                      \
-    case IC_OP_##name:                                              \
-        if (!IC_USES(name)) break;                                  \
-        for (int k = begin; k < end; k++) {                         \
-            const double a = values[left[k]], b = values[right[k]]; \
-            (void)b;                                                \
-            result[k] = formula;                                    \
-        }                                                           \
-        break;
-            IC_ARITHMETIC(IC_CASE)
-            IC_FUNCTIONS(IC_CASE)
-#undef IC_CASE
-        default: break;
-        }
-    }
-}
 
 /* Most of a derivative is sums of products, so they are one instruction: a b + c d, or a b - c d. A run of them has
  * no branch for the processor to mispredict. Each has twice its target, plus one to subtract, and four registers. */

@@ -44,7 +44,7 @@ static double find_flat_direction(ic_solver *s, int has_signs, int solves) {
     ic_newton *newton = &s->newton;
     for (int j = 0; j < p->order; j++) {
         const double noise = ic_next_random(s), sign = has_signs && noise < 0 ? -1 : 1;
-        s->noise[j] = sign * (0.5 + 0.5 * fabs(noise)) * ic_coordinate_size(&s->sizes, j);
+        s->noise[j] = sign * (0.5 + 0.5 * fabs(noise)) * s->sizes.coordinate[j];
     }
     for (int k = 0; k < solves; k++) {
         ic_clear(newton->direction, p->order);

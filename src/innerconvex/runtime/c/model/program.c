@@ -1,0 +1,71 @@
+/* Runs the program of the whole model, which rounds as CasADi's evaluation does. */
+#include "model.h"
+#include "operations.h"
+
+#define IC_ROOT_PI 1.7724538509055160
+#define IC_ERFINV_STEPS 8 /* of Newton's method, which reach the last bit from that start */
+
+IC_LINKAGE double ic_inverse_erf(double y) {
+    if (!(fabs(y) < 1)) return fabs(y) == 1 ? y * INFINITY : NAN;
+    /* Newton's method on the concave log erfc converges from any start, and holds in the tails. */
+    const double tail = log1p(-fabs(y));
+    double x = sqrt(-log1p(-y * y));
+    for (int k = 0; k < IC_ERFINV_STEPS; k++) {
+        const double logarithm = x < 0.5 ? log1p(-erf(x)) : log(erfc(x));
+        x += (logarithm - tail) * erfc(x) * exp(x * x) * IC_ROOT_PI / 2;
+    }
+    return copysign(x, y);
+}
+
+/* The fields of a run. Its layout has a bit for each operand that moves along consecutive slots, while the other stays.
+ * With neither, its left field is where it finds a pair of slots for each result. */
+enum { IC_RUN_OPERATION, IC_RUN_LAYOUT, IC_RUN_RESULT, IC_RUN_COUNT, IC_RUN_LEFT, IC_RUN_RIGHT, IC_RUN_FIELDS };
+
+/* No result is an operand, so the last vector may overlap the one before it. */
+static inline void run_line(const ic_index *run, double *values) {
+    const int left_step = run[IC_RUN_LAYOUT] & 1, right_step = run[IC_RUN_LAYOUT] >> 1;
+    const int last = run[IC_RUN_COUNT] - IC_VECTOR;
+    double *result = values + run[IC_RUN_RESULT], staying[IC_VECTOR];
+    for (int l = 0; l < IC_VECTOR; l++) staying[l] = values[run[left_step ? IC_RUN_RIGHT : IC_RUN_LEFT]];
+    const double *left = left_step ? values + run[IC_RUN_LEFT] : staying;
+    const double *right = right_step ? values + run[IC_RUN_RIGHT] : staying;
+#define IC_LINE(operator)                                                                         \
+    for (int k = 0; k < last; k += IC_VECTOR)                                                     \
+        ic_store(result + k, ic_load(left + k * left_step) operator ic_load(right + k * right_step)); \
+    ic_store(result + last, ic_load(left + last * left_step) operator ic_load(right + last * right_step));
+    switch (run[IC_RUN_OPERATION]) {
+    case IC_OP_ADD: IC_LINE(+) break;
+    case IC_OP_SUB: IC_LINE(-) break;
+    case IC_OP_MUL: IC_LINE(*) break;
+    default: IC_LINE(/) break;
+    }
+#undef IC_LINE
+}
+
+IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values) {
+    const ic_index *end = plan->run_field + IC_RUN_FIELDS * plan->stage_start[stage + 1];
+    for (const ic_index *run = plan->run_field + IC_RUN_FIELDS * plan->stage_start[stage]; run < end; run += IC_RUN_FIELDS) {
+        if (run[IC_RUN_LAYOUT]) {
+            run_line(run, values);
+            continue;
+        }
+        const ic_index *operand = plan->run_operand + run[IC_RUN_LEFT];
+        double *result = values + run[IC_RUN_RESULT];
+        const int count = run[IC_RUN_COUNT];
+        switch (run[IC_RUN_OPERATION]) {
+#define IC_CASE(name, formula)                                                    \
+    case IC_OP_##name:                                                            \
+        if (!IC_USES(name)) break;                                                \
+        for (int k = 0; k < count; k++, operand += 2) {                           \
+            const double a = values[operand[0]], b = values[operand[1]];          \
+            (void)b;                                                              \
+            result[k] = formula;                                                  \
+        }                                                                         \
+        break;
+            IC_ARITHMETIC(IC_CASE)
+            IC_FUNCTIONS(IC_CASE)
+#undef IC_CASE
+        default: break;
+        }
+    }
+}
