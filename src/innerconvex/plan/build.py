@@ -57,29 +57,36 @@ def build_plan(problem: SmoothProblem, groups: Sequence[Group], trust_region: bo
     rows = sorted(movable, key=lambda row: row.role)
 
     _store_rows(rows, slopes, tables)
-    _store_groups(problem, groups, blocks, rows, slopes, tables)
     store_terms(problem, groups, tables)
     position = store_newton_system(forms, basis, rows[:-1], [varying[row] for row in rows[:-1]], blocks, tables)
+    _store_groups(problem, groups, blocks, rows, slopes, tables)
     _store_unknowns(problem, basis, position, tables)
+    _store_bending(groups, blocks, rows, forms, tables)
     tables.sizes.update(forms=len(forms.full), settled=len(settled))
     tables.indices(
         settled_source=sorted(settled), form_start=starts(map(len, forms.full)), form_unknown=joined(forms.full)
     )
+    tables.indices(form_alone=[min(form) if [*form.values()] == [graph.one] else -1 for form in forms.full])
     tables.nodes(form_coefficient=joined(form.values() for form in forms.full))
     by_work = sorted(groups, key=lambda group: -group.shape.operations)
     return finish(problem, [line for group in by_work for line in np.array(group.inputs).T], tables)
 
 
 def _input_forms(problem: SmoothProblem, group: Group, forms: Forms) -> Integers:
-    """Return the form of each input (rows) of each instance (columns). A cone's head comes last."""
+    """Return the form of each input (rows) of each instance (columns). A cone's head comes last.
+
+    They are numbered line by line, so that the runtime can mostly move a line as a vector.
+    """
     heads = [[cone.head] for cone in group.cones] or [[]] * len(group.inputs)
     for node in sorted(set(joined(group.inputs).tolist())):
         problem.sums.of(node)  # in this order, each can build on those before it
-    instances = [
-        forms.distinct([problem.sums.of(node).linear for node in inputs + head])
-        for inputs, head in zip(group.inputs, heads, strict=True)
+    taken: list[set[int]] = [set() for _ in heads]
+    lines = zip(*(inputs + head for inputs, head in zip(group.inputs, heads, strict=True)), strict=True)
+    numbered = [
+        [forms.distinct(problem.sums.of(node).linear, own) for node, own in zip(line, taken, strict=True)]
+        for line in lines
     ]
-    return np.array(instances, dtype=np.int64).T
+    return np.array(numbered, dtype=np.int64).reshape(-1, len(heads))
 
 
 def _store_rows(rows: list[Row], slopes: dict[Row, dict[int, int]], tables: Tables) -> None:
@@ -110,6 +117,7 @@ def _store_groups(
     # The elements of settled rows write to one spare row and one spare Jacobian entry.
     spare_row, spare_entry = len(rows), len(entry)
     tapes, fields, values, owners, entries = Tapes(), [], [], [], []
+    in_hessian = tables.arrays["group_hessian"]
     for group, block in zip(groups, blocks, strict=True):
         piece, inputs = group.piece, group.shape.inputs.numel()
         kind = _Kind.CONE if group.cones else _Kind.EXACT if piece.exact else _Kind.SERIES
@@ -131,6 +139,8 @@ def _store_groups(
             declared,
             *tapes.add(group),
         ]
+        triangle, in_hessian = np.split(in_hessian, [len(block) * (len(block) + 1) // 2 * len(group.inputs)])
+        fields += [(np.diff(table.reshape(-1, len(group.inputs))) == 1).all() for table in (block, triangle)]
         values += [np.array(group.inputs).T, np.array(group.constants)]
         if group.cones:
             values.append(np.array([[cone.head, *cone.entries] for cone in group.cones]).T)
@@ -149,9 +159,31 @@ def _store_groups(
         group_row=concatenated(owners),
         group_jacobian=concatenated(entries),
         tape_code=tapes.code,
-        tape_products=tapes.products,
+        tape_sums=tapes.sums,
     )
     tables.reals(group_least_weight=[group.piece.weight for group in groups], tape_literal=list(tapes.literals))
+
+
+def _store_bending(
+    groups: Sequence[Group], blocks: list[Integers], rows: list[Row], forms: Forms, tables: Tables
+) -> None:
+    """Store whether Gauss-Newton steps suit the cost, and which inequalities may stand in their way."""
+    bent: set[int] = set()
+    not_convex: set[Row] = set()
+    for group, block in zip(groups, blocks, strict=True):
+        for owners, inputs in zip(group.rows, block.T.tolist(), strict=False):
+            if owners[0].role is Role.COST and group.piece.second_order:
+                bent.update(inputs)
+            if not group.is_convex:
+                not_convex.update(owners)
+    sizes = tables.sizes
+    freedom = sizes["order"] - sizes["kept"] - (sizes["rows"] - sizes["inequality_end"])
+    freedom -= sizes["unknowns"] - sizes["variables"]
+    coordinates = {coordinate for form in bent for coordinate in forms.reduced[form]}
+    detours = [number for number, row in enumerate(rows) if row.role is Role.INEQUALITY and row in not_convex]
+    has_equalities = sizes["nonlinear_end"] > sizes["inequality_end"]
+    sizes.update(cost_bends=int(has_equalities and len(coordinates) >= max(freedom, 1)), detours=len(detours))
+    tables.indices(detour_row=detours)
 
 
 def _store_unknowns(problem: SmoothProblem, basis: sp.csr_array, position: Integers, tables: Tables) -> None:

@@ -31,15 +31,13 @@ class Forms:
             self.reduced.append(self._reduce(linear))
         return self._index[key]
 
-    def distinct(self, linears: list[Weights]) -> list[int]:
-        """Return a different form for each input of one element, even where two are equal."""
-        chosen: dict[int, None] = {}
-        for linear in linears:
-            copy = 0
-            while (form := self.index(linear, copy)) in chosen:
-                copy += 1
-            chosen[form] = None
-        return list(chosen)
+    def distinct(self, linear: Weights, taken: set[int]) -> int:
+        """Return a form that is not taken, and take it. Two inputs of one element need two forms even if equal."""
+        copy = 0
+        while (form := self.index(linear, copy)) in taken:
+            copy += 1
+        taken.add(form)
+        return form
 
     def scaled(self, linear: Weights) -> tuple[int, int]:
         """Return (form, coefficient), such that the two sides of a constraint share their form."""

@@ -23,6 +23,9 @@ class Step(NamedTuple):
     rows: list[int]  # that define them
     pivots: list[int]
 
+    def renumbered(self, place: Sequence[int]) -> Step:
+        return Step(*([place[index] for index in part] for part in self))
+
 
 class Elimination(NamedTuple):
     fields: Integers  # a row for each front
@@ -138,10 +141,12 @@ def lay_out(steps: Sequence[Step], upper: sp.csc_array, stiffened: Integers) -> 
     taker = np.r_[plain.front, slopes.front, stiff.front]
     pairs = np.column_stack([np.r_[plain.number, slopes.number, stiff.number], targets])
 
+    is_later = _numbered(fronts.member_front) >= fronts.defined[fronts.member_front]
     lists = [
-        (fronts.member_front, fronts.by_rank[fronts.member_rank]),
-        (row_front, rows),
-        (stiff_front[stiff_order], stiffened[stiff_order]),
+        _in_fours(row_front, defined),
+        _in_fours(fronts.member_front[is_later], fronts.by_rank[fronts.member_rank[is_later]]),
+        _in_fours(row_front, rows),
+        _in_fours(stiff_front[stiff_order], stiffened[stiff_order]),
         (row_front, defining),
         (child, relative),
         (np.repeat(taker, 2), pairs),
@@ -187,6 +192,12 @@ def _distinct(keys: Integers) -> Integers:
 def _numbered(fronts: Integers) -> Integers:
     """Number the items within each front, given their fronts in rising order."""
     return np.arange(len(fronts)) - np.searchsorted(fronts, fronts)
+
+
+def _in_fours(fronts: Integers, items: Integers) -> tuple[Integers, Integers]:
+    """Repeat each front's last item until it has a multiple of four."""
+    repeats = np.where(np.diff(fronts, append=-1) != 0, 4 - _numbered(fronts) % 4, 1)
+    return np.repeat(fronts, repeats), np.repeat(items, repeats)
 
 
 def _entries_of(rows: Integers, ends: tuple[Integers, Integers], size: int) -> tuple[Integers, Integers, Integers]:

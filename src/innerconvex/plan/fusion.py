@@ -1,126 +1,122 @@
-"""Rewrites a function's arithmetic as sums of two products. Only a repeated division rounds otherwise than before."""
+"""Rewrites a derivative's arithmetic as three kinds of sum, in long runs of one kind.
+
+    x + k y        x + k a b        a b + k c d
+
+Constant factors are carried along until they meet in a k, so the rounding may differ from CasADi's in the last bits.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import casadi as ca
 
-from innerconvex.plan.operations import LITERAL, LOAD, PRODUCTS, STORE, code_of
-from innerconvex.structure.graph import instructions
+from innerconvex.plan.operations import LITERAL, LOAD, STORE, SUMS, code_of
+from innerconvex.structure.instructions import numbered_instructions
 
-_ZERO, _ONE, _TWO = range(-3, 0)  # values that the rewriting adds
-_LITERALS = {_ZERO: 0.0, _ONE: 1.0, _TWO: 2.0}
-_BATCH = 16
-_SIGNS = {ca.OP_ADD: 1, ca.OP_SUB: -1}
-_PRODUCTS = frozenset({ca.OP_MUL, ca.OP_SQ, ca.OP_TWICE})
+_LARGEST_FACTOR = 1e30  # and its inverse; products and ratios of such factors cannot overflow
+_WINDOW = 1024  # steps that are reordered together. More would give longer runs, but hold more registers
+_SHARED_DIVISOR = 3  # divisions, from which one inverse is cheaper
+_INV = code_of(ca.OP_INV)
 
-
-class Step(NamedTuple):
-    operation: int
-    value: int  # that it yields
-    operands: tuple[int, ...]
-    detail: float  # the slot of a load or store, a literal, or the sign between two products
+# An operation, its operands as the numbers of earlier steps, a factor or a literal, and the slot of a load or store.
+Step = tuple[int, tuple[int, ...], float, int]
+Term = tuple[float, tuple[int, ...]]  # a factor, times the values of up to two steps
 
 
 def fused(function: ca.Function, slots: Sequence[int]) -> list[Step]:
     """`slots` holds the place of each entry of the function's one output."""
-    plain, uses = _plain_steps(function, slots)
-    steps: list[Step] = []
-    made: set[int] = set()
-    divisions = Counter(step.operands[1] for step in plain if step.operation == ca.OP_DIV)
-    inverses: dict[int, int] = {}
-    terms: dict[int, tuple[int, int, int]] = {}  # values that are only known as a sign and two factors
-
-    def emit(value: int, first: tuple[int, int], sign: int, second: tuple[int, int]) -> None:
-        for operand in (*first, *second):
-            if operand < 0 and operand not in made:
-                made.add(operand)
-                steps.append(Step(LITERAL, operand, (), _LITERALS[operand]))
-        steps.append(Step(PRODUCTS, value, (*first, *second), sign))
-
-    def formed(value: int) -> int:
-        """Return a value that equals this one and lies in a register."""
-        if value not in terms:
-            return value
-        sign, *factors = terms.pop(value)
-        emit(value, (_ZERO, _ZERO), sign, (factors[0], factors[1]))
-        return value
-
-    def factor(value: int) -> tuple[int, int]:
-        if value in terms and terms[value][2] == _ONE:
-            return terms[value][0], terms[value][1]
-        return 1, formed(value)
-
-    for step in plain:
-        operation, value, operands, detail = step
-        if operation in _SIGNS:
-            (first, a, b), (second, c, d) = (terms.get(operand) or (1, operand, _ONE) for operand in operands)
-            second *= _SIGNS[operation]
-            if first > 0 or second > 0:
-                emit(value, *(((a, b), second, (c, d)) if first > 0 else ((c, d), first, (a, b))))
-            else:
-                emit(value + len(plain), (a, b), 1, (c, d))
-                terms[value] = (-1, value + len(plain), _ONE)
-        elif operation in _PRODUCTS:
-            (first, a), (second, b) = factor(operands[0]), (1, _TWO) if operation == ca.OP_TWICE else factor(operands[-1])
-            terms[value] = (first * second, a, b)
-            if uses[value] > 1:
-                formed(value)
-        elif operation == ca.OP_DIV and divisions[operands[1]] > 2:
-            (sign, a), divisor = factor(operands[0]), operands[1]
-            if divisor not in inverses:
-                inverses[divisor] = value + len(plain)
-                steps.append(Step(code_of(ca.OP_INV), inverses[divisor], (formed(divisor),), 0))
-            terms[value] = (sign, a, inverses[divisor])
-            if uses[value] > 1:
-                formed(value)
-        elif operation == ca.OP_NEG:
-            sign, a, b = terms.get(operands[0]) or (1, operands[0], _ONE)
-            terms[value] = (-sign, a, b)
+    code = numbered_instructions(function)
+    uses = Counter(code.left + code.right)
+    divisions = Counter(
+        right for operation, right in zip(code.operation, code.right, strict=True) if operation == ca.OP_DIV
+    )
+    writer = _Writer()
+    terms: list[Term] = []
+    for number, (operation, left, right, detail) in enumerate(zip(*code, strict=True)):
+        if operation in (ca.OP_ADD, ca.OP_SUB):
+            term = writer.sum(terms[left], terms[right], 1 if operation == ca.OP_ADD else -1)
+        elif operation == ca.OP_MUL:
+            term = writer.product(terms[left], terms[right])
+        elif operation == ca.OP_SQ:
+            term = writer.product(*[writer.linear(terms[left])] * 2)
+        elif operation in (ca.OP_NEG, ca.OP_TWICE):
+            term = writer.product(terms[left], (-1.0 if operation == ca.OP_NEG else 2.0, ()))
+        elif operation == ca.OP_DIV and (divisions[right] >= _SHARED_DIVISOR or not terms[right][1]):
+            term = writer.product(terms[left], writer.inverse(terms[right]))
+        elif operation == ca.OP_CONST:
+            term = (detail, ()) if _is_moderate(detail) else (1.0, (writer.literal(detail),))
+        elif operation == ca.OP_INPUT:
+            term = 1.0, (writer.add(LOAD, (), slot=int(detail)),)
+        elif operation == ca.OP_OUTPUT:
+            factor, operands = term = writer.linear(terms[left])
+            writer.add(STORE, operands or (writer.literal(1.0),), factor, slots[int(detail)])
         else:
-            for operand in operands:
-                formed(operand)
-            own = {ca.OP_INPUT: LOAD, ca.OP_OUTPUT: STORE, ca.OP_CONST: LITERAL}.get(operation) or code_of(operation)
-            steps.append(Step(own, value, operands, detail))
-    return _batched(steps)
+            operands = tuple([writer.value(terms[operand]) for operand in (left, right) if operand >= 0])
+            term = 1.0, (writer.add(code_of(operation), operands),)
+        terms.append(writer.linear(term) if uses[number] > 1 else term)
+    return writer.steps
 
 
-def _batched(steps: list[Step]) -> list[Step]:
-    """Move loads and literals forwards and stores back, in small batches, which leaves longer runs of products."""
-    sources = [step for step in steps if step.operation in (LOAD, LITERAL)]
-    batched: list[Step] = []
-    stores: list[Step] = []
-    count = 0
-    for step in steps:
-        if step.operation in (LOAD, LITERAL):
-            if count % _BATCH == 0:
-                batched += sorted(sources[count : count + _BATCH])
-            count += 1
-        elif step.operation != STORE:
-            batched.append(step)
-        else:
-            stores.append(step)
-            if len(stores) == _BATCH:
-                batched += stores
-                stores = []
-    return batched + stores
+def scheduled(steps: Sequence[Step]) -> list[int]:
+    """Return an order of the steps. The kinds take turns, and each step comes in the first turn that it can."""
+    turns = [0] * len(steps)
+    for number, (operation, operands, _, _) in enumerate(steps):
+        first = number // _WINDOW * 8 * _WINDOW
+        ready = max([first, *[turns[operand] for operand in operands]])
+        kind = operation - SUMS + 1 if operation >= SUMS else 0
+        turns[number] = first + 4 * _WINDOW + 4 if operation == STORE else ready + (kind - ready) % 4
+    return sorted(range(len(steps)), key=turns.__getitem__)
 
 
-def _plain_steps(function: ca.Function, slots: Sequence[int]) -> tuple[list[Step], list[int]]:
-    """Return CasADi's instructions with each value numbered by the one that yields it, and how often each is used."""
-    held, uses = [0] * function.sz_w(), [0] * function.n_instructions()
-    steps = []
-    for number, (operation, source, target) in enumerate(instructions(function)):
-        operands = () if operation in (ca.OP_INPUT, ca.OP_CONST) else tuple([held[index] for index in source])
-        for operand in operands:
-            uses[operand] += 1
-        if operation == ca.OP_OUTPUT:
-            steps.append(Step(operation, number, operands, slots[target[1]]))
-            continue
-        held[target[0]] = number
-        detail = 0 if operands else source[1] if operation == ca.OP_INPUT else function.instruction_constant(number)
-        steps.append(Step(operation, number, operands, detail))
-    return steps, uses
+def _is_moderate(factor: float) -> bool:
+    return 1 / _LARGEST_FACTOR < abs(factor) < _LARGEST_FACTOR
+
+
+class _Writer:
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self._known: dict[Step, int] = {}
+
+    def add(self, operation: int, operands: tuple[int, ...], factor: float = 0.0, slot: int = 0) -> int:
+        """Return the step's number. One that is known already is not repeated."""
+        step = operation, operands, factor, slot
+        number = self._known.setdefault(step, len(self.steps))
+        if number == len(self.steps):
+            self.steps.append(step)
+        return number
+
+    def literal(self, value: float) -> int:
+        return self.add(LITERAL, (), value)
+
+    def value(self, term: Term) -> int:
+        """Return a step that yields the term, factor and all."""
+        factor, operands = term
+        if not operands:
+            return self.literal(factor)
+        if factor == 1 and len(operands) == 1:
+            return operands[0]
+        return self.add(SUMS + len(operands) - 1, (self.literal(0.0), *operands), factor)
+
+    def linear(self, term: Term) -> Term:
+        return term if len(term[1]) < 2 else (term[0], (self.value((1.0, term[1])),))
+
+    def product(self, first: Term, second: Term) -> Term:
+        if first[1] and second[1]:
+            first, second = self.linear(first), self.linear(second)
+        term = first[0] * second[0], tuple(sorted(first[1] + second[1]))
+        return term if _is_moderate(term[0]) else (1.0, (self.value(term),))
+
+    def inverse(self, term: Term) -> Term:
+        factor, operands = self.linear(term)
+        return 1 / factor, (self.add(_INV, operands),) if operands else ()
+
+    def sum(self, first: Term, second: Term, sign: int) -> Term:
+        (a, left), (b, right) = first, (sign * second[0], second[1])
+        if len(left) > len(right):
+            (a, left), (b, right) = (b, right), (a, left)
+        if not left:  # a constant keeps its bits, so that what cancels in the model cancels here
+            a, left = 1.0, (self.literal(a),)
+            right = right or (self.literal(1.0),)
+        return a, (self.add(SUMS + len(left) + len(right) - 2, left + right, b / a),)

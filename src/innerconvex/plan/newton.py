@@ -9,11 +9,12 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from innerconvex.plan.forms import Forms
-from innerconvex.plan.fronts import Step, lay_out, store_fronts
+from innerconvex.plan.fronts import Elimination, Step, lay_out, store_fronts
 from innerconvex.plan.linear_maps import store_map
 from innerconvex.plan.ordering import elimination_positions, general_steps, permuted, require_factor_fits
 from innerconvex.plan.patterns import Integers, entries, expand, lines_of
 from innerconvex.plan.product import store_product
+from innerconvex.plan.simulation import store_simulation
 from innerconvex.plan.stages import staged_steps
 from innerconvex.plan.tables import Tables, concatenated, joined, starts
 from innerconvex.structure.rows import Role, Row
@@ -50,16 +51,19 @@ def store_newton_system(
     stiffened = np.flatnonzero(is_short[kept])
     outer_products = links[kept[stiffened]].T @ links[kept[stiffened]]
     filled = _bordered(curvature + outer_products, links[kept])
-    position = elimination_positions(filled, free + np.flatnonzero(is_equality[kept]))
-    filled = permuted(filled, np.argsort(position))
+    order = np.argsort(elimination_positions(filled, free + np.flatnonzero(is_equality[kept])))
+    filled = permuted(filled, order)
     require_factor_fits(filled)
+    position = _positions(reduced, size)
     upper = sp.csc_array(sp.triu(permuted(_bordered(curvature, links[kept]), np.argsort(position)))).sorted_indices()
-    general = lay_out(general_steps(filled), upper, position[free + stiffened])
-    staged = None
-    if len(kept) and (steps := staged_steps(links[kept], _constants(forms, slopes, kept, is_equality, free), curvature)):
-        place = position.tolist()
-        steps = [Step(*([place[index] for index in part] for part in step)) for step in steps]
-        staged = lay_out(steps, upper, position[free + stiffened])
+
+    def laid_out(steps: list[Step], place: list[int]) -> Elimination:
+        return lay_out([step.renumbered(place) for step in steps], upper, free + stiffened)
+
+    general = laid_out(general_steps(filled), position[order].tolist())
+    steps = staged_steps(links[kept], _constants(forms, slopes, kept, is_equality, free), curvature)
+    store_simulation(steps or [], rows, kept, links, basis, tables)
+    staged = steps and laid_out(steps, position.tolist())
     store_fronts(general, staged if staged and staged.work < general.work else None, tables)
     row_position = np.full(len(rows), -1)
     row_position[kept] = position[free:]
@@ -80,6 +84,12 @@ def _pattern(rows: Sequence[Sequence[int]], width: int) -> sp.csr_array:
     return sp.csr_array((np.ones(len(indices)), indices, starts(map(len, rows))), shape=(len(rows), width))
 
 
+def _positions(reduced: sp.csr_array, size: int) -> Integers:
+    """Number the coordinates as the forms first use them, so that B maps lines to lines. The rows stay last."""
+    first_uses = np.unique(np.r_[reduced.sorted_indices().indices, np.arange(size)], return_index=True)[1]
+    return np.argsort(np.argsort(first_uses))
+
+
 def _bordered(curvature: sp.csr_array, links: sp.csr_array) -> sp.csc_array:
     matrix = sp.block_array([[curvature, links.T], [links, None]], format="csc")
     return sp.csc_array(matrix + sp.eye_array(matrix.shape[0])).sorted_indices()
@@ -93,7 +103,9 @@ def _constants(
     def numbers(lines: Sequence[Mapping[int, int | None]], width: int) -> sp.csr_array:
         matrix = _pattern([list(line) for line in lines], width)
         number = forms.graph.number
-        matrix.data = np.array([number.get(node or -1, np.nan) for line in lines for node in line.values()], dtype=float)
+        matrix.data = np.array(
+            [number.get(node or -1, np.nan) for line in lines for node in line.values()], dtype=float
+        )
         return matrix
 
     rows = [slopes[row] if is_equality[row] else {} for row in kept.tolist()]
@@ -115,7 +127,9 @@ def _store_hessian(
     first.append(joined([a] * (k + 1) for members in condensed for k, a in enumerate(members)).astype(np.int64))
     second.append(joined(members[: k + 1] for members in condensed for k in range(len(members))).astype(np.int64))
     a, b = concatenated(first), concatenated(second)
-    keys, entry = np.unique(np.maximum(a, b) * count + np.minimum(a, b), return_inverse=True)
+    keys, first_use, entry = np.unique(np.maximum(a, b) * count + np.minimum(a, b), True, True)
+    by_first_use = np.argsort(first_use)
+    keys, entry = keys[by_first_use], np.argsort(by_first_use)[entry]
     tables.sizes["hessian_entries"] = len(keys)
     tables.indices(
         group_hessian=entry[:from_blocks],

@@ -17,7 +17,7 @@ MOST_FACTOR_ENTRIES = 50_000_000
 _HUB = 30  # equalities on one unknown, past which waiting for it would fill the factor
 _BLOCK = 4  # a subtree with fewer columns may join its sibling's front
 # In a front of width w, a zero costs about _ZERO_PRICE + w and the front itself _MERGING * (_FRONT_PRICE + w)^2.
-_ZERO_PRICE, _FRONT_PRICE, _MERGING = 10, 12, 4
+_ZERO_PRICE, _FRONT_PRICE, _MERGING = 10, 12, 2
 
 
 def casadi_pattern(matrix: sp.csc_array) -> ca.Sparsity:

@@ -32,7 +32,9 @@ def finish(problem: SmoothProblem, lines: Sequence[Integers], tables: Tables) ->
     `lines` lists nodes that play the same part in many instances.
     """
     graph = problem.graph
-    needed = graph.reach([graph.one, *np.unique(concatenated([tables.arrays[name] for name in tables.of_nodes])).tolist()])
+    needed = graph.reach(
+        [graph.one, *np.unique(concatenated([tables.arrays[name] for name in tables.of_nodes])).tolist()]
+    )
     users = graph.reach([problem.cost, *problem.constraints, *(a.definition for a in problem.auxiliaries)])
     literals = [node for node in needed if node in graph.number] + graph.switches
     operation, left, right = (np.array(column) for column in (graph.operation, graph.left, graph.right))
@@ -57,7 +59,11 @@ def finish(problem: SmoothProblem, lines: Sequence[Integers], tables: Tables) ->
         stage_starts.append(program.open_stage())
         members = np.flatnonzero(stage[computed] == number)
         read = slot.copy()
-        if number == _USER_STAGE and len(members) > _WORTH_COPIES * problem.variables and (copied := _in_lines(graph, lines, problem.variables)).size:
+        if (
+            number == _USER_STAGE
+            and len(members) > _WORTH_COPIES * problem.variables
+            and (copied := _in_lines(graph, lines, problem.variables)).size
+        ):
             read[copied] = program.add(_MUL, slot[copied], np.full(len(copied), slot[graph.one]), may_reorder=False)
         nodes, keys = computed[members], np.column_stack([depths[members], codes[members]])
         for begin, end in _batches(keys):
@@ -72,7 +78,11 @@ def finish(problem: SmoothProblem, lines: Sequence[Integers], tables: Tables) ->
     for name in tables.of_nodes:
         tables.indices(**{name: slot[tables.arrays[name]]})
     tables.reals(literal=[graph.number.get(node, 0.0) for node in literals])
-    tables.indices(run_field=program.runs, run_operand=concatenated(program.operands), stage_start=[*stage_starts, program.open_stage()])
+    tables.indices(
+        run_field=program.runs,
+        run_operand=concatenated(program.operands),
+        stage_start=[*stage_starts, program.open_stage()],
+    )
     tables.sizes.update(literals=len(literals), values=program.size)
     return Plan(tables.sizes, tables.arrays)
 

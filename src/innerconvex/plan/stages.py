@@ -89,7 +89,9 @@ class _Tearing:
             for unknown in self._candidates_of[row]:
                 for other in () if is_known[unknown] else self._rows_of[unknown]:
                     counts[other] -= 1
-                    if not is_taken[other] and (sooner := priority(other, counts[other])) < priority(other, counts[other] + 1):
+                    if not is_taken[other] and (sooner := priority(other, counts[other])) < priority(
+                        other, counts[other] + 1
+                    ):
                         heapq.heappush(queue, (sooner, other))
                 is_known[unknown] = True
         return definitions

@@ -9,11 +9,11 @@ import numpy as np
 
 from innerconvex.convexify.derivatives import hessian
 from innerconvex.convexify.groups import Group
-from innerconvex.plan.fusion import fused
-from innerconvex.plan.operations import LITERAL, LOAD, PRODUCTS, STORE
+from innerconvex.plan.fusion import Step, fused, scheduled
+from innerconvex.plan.operations import LOAD, STORE, SUMS
 from innerconvex.structure.shapes import Shape
 
-_LONGEST_SIMPLIFIED = 20_000  # instructions; merging common subexpressions takes longer than it saves past this
+_MOST_LANES = 64  # in one pass, which keeps the registers in cache
 
 
 def _tangent(shape: Shape, expression: ca.SX) -> tuple[ca.SX, list[int]]:
@@ -28,58 +28,58 @@ def _tangent(shape: Shape, expression: ca.SX) -> tuple[ca.SX, list[int]]:
 
 
 class Tapes:
-    """Collects instructions of four integers: operation, target, left and right."""
+    """Collects instructions in the layout of `runtime/c/model/tape.c`."""
 
     def __init__(self) -> None:
         self.code: list[int] = []
-        self.products: list[int] = []
+        self.sums: list[int] = []
         self.literals: dict[float, int] = {}
 
     def add(self, group: Group) -> list[int]:
-        """Return where each of the three tapes starts, where the last ends, and the registers needed."""
+        """Return where each of the three tapes starts, where the last ends, the registers needed, and their length."""
         shape, expression = group.shape, group.piece.expression
         weights = ca.SX.sym("weight", expression.numel())
         inputs = ca.vertcat(shape.inputs, shape.constants, group.scales, weights)
-        tangent, tangent_slots = _tangent(shape, expression)
         triangle = ca.tril(hessian(shape, ca.dot(weights, expression)))
         rows, columns = (np.array(indices, dtype=int) for indices in triangle.sparsity().get_triplet())
+        passes = -(-len(group.inputs) // _MOST_LANES)
+        lanes = -(-len(group.inputs) // (4 * passes)) * 4
         marks, registers = [len(self.code) // 4], 0
         for outputs, slots in (
-            (tangent, tangent_slots),
+            _tangent(shape, expression),
             (group.piece.series, group.piece.series.sparsity().row()),
             (triangle, (rows * (rows + 1) // 2 + columns).tolist()),
         ):
-            registers = max(registers, self._append(inputs, outputs, slots))
+            registers = max(registers, self._append(fused(ca.Function("tape", [inputs], [outputs]), slots), lanes))
             marks.append(len(self.code) // 4)
-        return [*marks, registers]
+        return [*marks, registers, lanes]
 
-    def _append(self, inputs: ca.SX, outputs: ca.SX, slots: Sequence[int]) -> int:
-        function = ca.Function("tape", [inputs], [outputs])
-        if function.n_instructions() <= _LONGEST_SIMPLIFIED:
-            function = ca.Function("tape", [inputs], [outputs], {"cse": True})
-        steps = fused(function, slots)
-        last_use = {value: number for number, step in enumerate(steps) for value in step.operands}
-        register: dict[int, int] = {}
+    def _append(self, steps: Sequence[Step], lanes: int) -> int:
+        order = scheduled(steps)
+        last_use = {operand: number for number in order for operand in steps[number][1]}
+        register = [0] * len(steps)
         free: list[int] = []
-        used, is_in_run = 0, False
-        for number, (operation, value, operands, detail) in enumerate(steps):
+        used, previous, code, literals = 0, -1, self.code, self.literals
+        for number in order:
+            operation, operands, factor, slot = steps[number]
             sources = [register[operand] for operand in operands]
             free += {register[operand] for operand in operands if last_use[operand] == number}
-            if operation != STORE:
-                target = register[value] = free.pop() if free else used
-                used = max(used, target + 1)
-            if operation == PRODUCTS:
-                if not is_in_run:
-                    self.code += (PRODUCTS, 0, len(self.products) // 5, 0)
-                self.code[-3] += 1
-                self.products += (2 * target + (detail < 0), *sources)
-            elif operation == STORE:
-                self.code += (STORE, int(detail), sources[0], 0)
-            elif operation == LOAD:
-                self.code += (LOAD, target, int(detail), 0)
-            elif operation == LITERAL:
-                self.code += (LITERAL, target, self.literals.setdefault(detail, len(self.literals)), 0)
+            literal = literals.setdefault(factor, len(literals))
+            if operation == STORE:
+                code += (STORE, slot, sources[0], literal)
             else:
-                self.code += (operation, target, sources[0], sources[-1])
-            is_in_run = operation == PRODUCTS
+                if not free:
+                    free.append(used * lanes)
+                    used += 1
+                target = register[number] = free.pop()
+                if operation >= SUMS:
+                    if operation != previous:
+                        code += (operation, 0, len(self.sums), 0)
+                    code[-3] += 1
+                    self.sums += (target, literal, *sources)
+                elif sources:
+                    code += (operation, target, sources[0], sources[-1])
+                else:
+                    code += (operation, target, slot if operation == LOAD else literal, 0)
+            previous = operation
         return used

@@ -7,6 +7,7 @@
 #endif
 
 #include "base/watch.c"
+#include "base/workspace.c"
 
 #include "linear/clip.c"
 #include "linear/dense.c"
@@ -39,16 +40,20 @@
 #include "record/report.c"
 
 #include "strategy/approach.c"
+#include "strategy/barrier_rules.c"
 #include "strategy/convex_loop.c"
 #include "strategy/curvature_loop.c"
 #include "strategy/dependence.c"
 #include "strategy/descent.c"
 #include "strategy/entry.c"
 #include "strategy/footing.c"
+#include "strategy/gauss_newton.c"
 #include "strategy/harvest.c"
 #include "strategy/inertia.c"
 #include "strategy/kinks.c"
+#include "strategy/legs.c"
 #include "strategy/moves.c"
+#include "strategy/optimality.c"
 #include "strategy/probe.c"
 #include "strategy/search.c"
 #include "strategy/subproblem.c"

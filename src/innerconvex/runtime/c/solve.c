@@ -42,7 +42,7 @@ static void take_start(ic_solver *s, const ic_input *input) {
     ic_find_ranges(&s->sizes);
     for (int j = 0; j < p->variables; j++) s->bookmark[j] = input->start ? input->start[j] : values[p->guess[j]];
     ic_evaluate_at(&s->trial, s->bookmark);
-    ic_take_bearings(s);
+    ic_take_first_bearings(s);
 }
 
 /* Brings the trial point and the model to the best point, and the multipliers to the user's own problem. */
@@ -67,7 +67,6 @@ IC_LINKAGE ic_status ic_solve(const ic_plan *plan, const ic_options *options, co
     ic_solver s = {.cx.options = options, .given_multipliers = input->multipliers};
     s.watch = (ic_watch){.hooks = hooks ? hooks : &no_hooks, .options = options, .time_limit = input->time_limit};
     s.watch.began = ic_tick(&s.watch, IC_UNBOOKED);
-    memset(workspace, 0, ic_workspace_size(plan) * sizeof *workspace);
     lay_out(&s, plan, workspace);
 
     take_start(&s, input);

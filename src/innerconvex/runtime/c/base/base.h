@@ -21,11 +21,14 @@ typedef struct {
 } ic_cursor;
 
 /* Arrays start on lane blocks, so that vector loads stay aligned if the workspace is. */
-static inline double *ic_take(ic_cursor *cursor, int count) {
+static inline double *ic_take_unset(ic_cursor *cursor, int count) {
     double *start = cursor->memory ? cursor->memory + cursor->used : NULL;
     cursor->used += (size_t)ic_padded(count);
     return start;
 }
+
+/* Likewise, with zeros. Large arrays that are written before they are read go without. */
+IC_LINKAGE double *ic_take(ic_cursor *cursor, int count);
 
 typedef enum { IC_UNBOOKED, IC_CONVEXIFYING, IC_EVALUATING, IC_SOLVING, IC_ACCOUNTS } ic_account;
 
@@ -63,6 +66,9 @@ typedef struct {
     const double *group_views;
     int cone_entries, cone_lanes; /* over all groups: lanes times the cones' length, and lanes */
 } ic_context;
+
+/* The number of free coordinates. */
+static inline int ic_free(const ic_plan *p) { return p->order - p->kept; }
 
 /* An array by rows has two more: the cost, and a spare one for the elements of settled rows. */
 static inline int ic_row_count(const ic_plan *p) { return p->rows + 2; }

@@ -6,7 +6,6 @@
 #include <string.h>
 
 #define IC_LANE_BLOCK 4  /* lines are padded to a multiple of this, so loops need no remainder */
-#define IC_TAPE_LANES 32 /* lanes in one pass of a tape, which keeps its registers in cache */
 
 /* Guards at the ends of the range of doubles. None of them is a size that a sound problem reaches. */
 #define IC_TINY 1e-100     /* three such factors can be multiplied */
@@ -93,10 +92,11 @@ static inline void ic_add_product(double *target, const double *a, const double 
 
 /* target = the sum of a * b over `count` consecutive lines of each. */
 static inline void ic_dot_lines(double *target, const double *a, const double *b, int count, int lanes) {
-    if (count == 0) ic_clear(target, lanes);
-    else
-        IC_EACH_LANE(l, lanes) target[l] = a[l] * b[l];
-    for (int i = 1; i < count; i++) ic_add_product(target, a + i * lanes, b + i * lanes, lanes);
+    for (int l = 0; l < lanes; l += IC_VECTOR) {
+        ic_vector sum = {0};
+        for (int at = l; at < count * lanes; at += lanes) sum += ic_load(a + at) * ic_load(b + at);
+        ic_store(target + l, sum);
+    }
 }
 
 #endif

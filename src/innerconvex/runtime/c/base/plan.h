@@ -6,7 +6,7 @@
  * forms     Linear functions u = F x. A step is x + Z y, so the forms move by B y with B = F Z.
  * rows      Smooth functions, held at <= 0 or == 0. The cost is stored as row `rows`.
  * groups    Elements or cones of one shape, which share their tapes.
- * order     The size of the Newton matrix: free coordinates y and kept rows, in elimination order.
+ * order     The size of the Newton matrix: the free coordinates y, and then the kept rows.
  *
  * Sparse matrices are compressed: NAME_start has one entry more than the matrix has lines.
  */
@@ -31,7 +31,9 @@ typedef IC_INDEX ic_index;
     X(nonlinear_end)  /* then nonlinear equalities */                                            \
     X(rows)           /* then the linear equalities that were not eliminated */                  \
     X(is_convex)      /* proven so, which makes a local optimum global */                        \
-    X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries) X(order) X(kept) X(links)     \
+    X(cost_bends)     /* in as many coordinates as the nonlinear equalities leave free */        \
+    X(simulated) X(sweeps) /* unknowns that a simulation sets, or none, and its stages */        \
+    X(detours) X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries) X(order) X(kept) X(links)     \
     X(is_listed) X(factor_entries) X(widest_front)                                               \
     X(fronts)         /* of the general elimination */                                           \
     X(stages)         /* the fronts of the staged one, which follow, or none */                  \
@@ -56,17 +58,20 @@ typedef IC_INDEX ic_index;
     /* Z, F and B by rows. Coefficients of F and B are slots, as parameters may enter them. */   \
     X(basis_start)                                                                               \
     X(form_start) X(form_unknown) X(form_coefficient)                                            \
+    X(form_alone)    /* [forms] the unknown that it equals, or -1 */                             \
     X(reduced_start) X(reduced_column) X(reduced_coefficient)                                    \
     /* Rows: the slot of the value, and the Jacobian in the forms with its linear part. */       \
     X(row_value) X(row_start) X(row_form) X(row_coefficient)                                     \
     X(row_source) X(row_side) /* whose bound it is: 1 upper, -1 lower, 0 neither */              \
+    X(detour_row)    /* [detours] the user's inequalities that are not proven convex */          \
+    X(simulated_unknown) X(simulated_value) X(simulated_slope) /* each with the slots of its row */ \
     X(branch_side) X(branch_margin) /* slots of each kink's switch, and of its signed distance */ \
     X(row_position)  /* [rows] its place in the Newton matrix, or -1 if it is only condensed */  \
     X(pair_start) X(pair_entry) /* entries of W for the outer product of a condensed row */      \
     /* Groups, one after another. model/group.h gives the layout. */                             \
     X(group_field) X(group_value) X(group_form) X(group_row) X(group_jacobian) X(group_hessian)  \
     X(tape_code)     /* operation, target, left, right */                                        \
-    X(tape_products) /* runs of them, which one instruction starts. model/tape.c gives the layout. */ \
+    X(tape_sums)     /* runs that one instruction starts. model/tape.c gives the layout. */      \
     /* The Newton matrix: its upper triangle by columns, and the kept rows' J B. */              \
     X(matrix_start) X(matrix_row) X(link_entry) X(link_jacobian) X(link_reduced)                 \
     X(metric_entry)  /* its entries for the outer product of each row of Z */                    \

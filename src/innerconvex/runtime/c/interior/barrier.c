@@ -40,7 +40,7 @@ static double move_within_bending(ic_model *model, ic_newton *newton, const ic_d
     return 0;
 }
 
-#define IC_TO_BOUNDARY 0.98   /* of the longest step, which keeps every pair clear of zero */
+#define IC_TO_BOUNDARY 0.995  /* of the longest step, which keeps every pair clear of zero */
 #define IC_LEAST_CENTRING 0.1 /* the model changes after a step or two, and the next needs a centred start */
 /* A step that the boundary blocks though it has far to go needs a wider barrier: */
 #define IC_WIDENING 0.2     /* this share of its decrement, times the centring, */

@@ -28,8 +28,12 @@ static cone_lines lines_of(ic_newton *newton, const ic_duals *duals, const ic_gr
 
 /* result = a0 b0 + sign * (the dot product of the tails) */
 static void cone_dot(const ic_group *g, double *result, const double *a, const double *b, double sign) {
-    ic_dot_lines(result, a + g->lanes, b + g->lanes, g->outputs, g->lanes);
-    IC_EACH_LANE(l, g->lanes) result[l] = a[l] * b[l] + sign * result[l];
+    const int lanes = g->lanes, size = (g->outputs + 1) * lanes;
+    for (int l = 0; l < lanes; l += IC_VECTOR) {
+        ic_vector tails = {0};
+        for (int at = lanes + l; at < size; at += lanes) tails += ic_load(a + at) * ic_load(b + at);
+        ic_store(result + l, ic_load(a + l) * ic_load(b + l) + sign * tails);
+    }
 }
 
 static void determinant(const ic_group *g, double *result, const double *a) {
@@ -39,13 +43,18 @@ static void determinant(const ic_group *g, double *result, const double *a) {
 
 /* result = G' (head * v0, tail * v1), in `width` lines */
 static void times_transposed(const ic_group *g, double *result, const double *v, double head, double tail) {
-    const int lanes = g->lanes, all = g->inputs * lanes;
-    for (int i = 0; i < all; i += lanes) {
-        IC_EACH_LANE(l, lanes) result[i + l] = head * v[l] * g->head_slope[i + l];
-        for (int o = 0; o < g->outputs; o++)
-            IC_EACH_LANE(l, lanes) result[i + l] += tail * v[(o + 1) * lanes + l] * g->gradient[o * all + i + l];
+    const int lanes = g->lanes, all = g->inputs * lanes, outputs = g->outputs;
+    const double *gradient = g->gradient, *head_slope = g->head_slope;
+    for (int l = 0; l < lanes; l += IC_VECTOR) {
+        const ic_vector first = head * ic_load(v + l);
+        for (int at = l; at < all; at += lanes) {
+            ic_vector sum = {0};
+            for (int o = 0; o < outputs; o++)
+                sum += ic_load(v + (o + 1) * lanes + l) * ic_load(gradient + o * all + at);
+            ic_store(result + at, first * ic_load(head_slope + at) + tail * sum);
+        }
+        ic_store(result + all + l, first);
     }
-    IC_EACH_LANE(l, lanes) result[all + l] = head * v[l];
 }
 
 /* forms += sign * G' lines */
@@ -108,17 +117,19 @@ static void find_scaling(const ic_group *g, const cone_lines *c, double *scratch
 IC_LINKAGE void ic_scale_cones(ic_newton *newton, const ic_duals *duals, const ic_group *g, int convex) {
     const int lanes = g->lanes, all = g->inputs * lanes;
     const cone_lines c = lines_of(newton, duals, g);
-    const double *stiffness = c.stiffness, *head_slope = g->head_slope;
+    const double *stiffness = c.stiffness, *head_slope = g->head_slope, *gradient = g->gradient;
+    const int slopes = g->outputs * all;
     double *along = newton->cx->scratch.lane, *block = along + all + lanes, *entry = block;
     find_scaling(g, &c, along);
     times_transposed(g, along, c.w, 1, -1);
     for (int i = 0; i < all; i += lanes) {
-        for (int j = 0; j <= i; j += lanes, entry += lanes) {
-            IC_EACH_LANE(l, lanes) entry[l] = 2 * along[i + l] * along[j + l] - head_slope[i + l] * head_slope[j + l];
-            for (int o = 0; o < g->outputs * all; o += all)
-                ic_add_product(entry, g->gradient + o + i, g->gradient + o + j, lanes);
-            IC_EACH_LANE(l, lanes) entry[l] *= stiffness[l];
-        }
+        for (int j = 0; j <= i; j += lanes, entry += lanes)
+            for (int l = 0; l < lanes; l += IC_VECTOR) {
+                ic_vector sum = 2 * ic_load(along + i + l) * ic_load(along + j + l) -
+                                ic_load(head_slope + i + l) * ic_load(head_slope + j + l);
+                for (int o = l; o < slopes; o += all) sum += ic_load(gradient + o + i) * ic_load(gradient + o + j);
+                ic_store(entry + l, sum * ic_load(stiffness + l));
+            }
         if (convex)
             IC_EACH_LANE(l, lanes)
                 entry[l - lanes] += 2 * c.z[l] * (g->extra[i + l] + g->weight[l] * g->extra[all + i + l]);

@@ -35,7 +35,8 @@ static void form_right_side(ic_newton *newton, const ic_duals *duals, const ic_m
     ic_from_rows(p, model->jacobian, weighted, forms);
     IC_EACH_SEEN_CONE_GROUP(g, duals) ic_aim_cones(newton, duals, &g, target, correction, forms);
     ic_from_forms(cx, forms, newton->direction);
-    if (model->anchor > 0) ic_add_symmetric(p, -model->anchor, newton->sizes->metric, model->step, newton->direction);
+    if (model->anchor > 0)
+        ic_add_symmetric(p, ic_free(p), -model->anchor, newton->sizes->metric, model->step, newton->direction);
     for (int i = 0; ic_keeps_rows(p) && i < p->rows; i++)
         if (p->row_position[i] >= 0) newton->direction[p->row_position[i]] = aim[i];
 }

@@ -101,3 +101,11 @@ IC_LINKAGE double ic_dual_error(const ic_duals *duals, const ic_model *model) {
     ic_from_forms(cx, forms, gradient);
     return ic_steepest(duals->sizes, gradient);
 }
+
+/* After the point has moved a little without the slacks. */
+IC_LINKAGE void ic_follow_margins(ic_duals *duals, const ic_point *point) {
+    for (int i = 0; i < duals->cx->plan->inequality_end; i++) {
+        const double margin = duals->allowance[i] - ic_row_value(point, i);
+        if (margin > IC_TRUE_MARGIN * duals->slack[i]) duals->slack[i] = margin;
+    }
+}

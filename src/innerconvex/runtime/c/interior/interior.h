@@ -100,6 +100,7 @@ IC_LINKAGE void ic_lay_out_duals(ic_duals *duals, const ic_sizes *sizes, ic_curs
 IC_LINKAGE void ic_set_mode(ic_duals *duals, ic_mode mode);
 IC_LINKAGE int ic_pairs(const ic_duals *duals);
 IC_LINKAGE double ic_gap(const ic_duals *duals);
+IC_LINKAGE void ic_follow_margins(ic_duals *duals, const ic_point *point);
 IC_LINKAGE void ic_advance(ic_duals *duals, const ic_newton *newton, ic_lengths lengths);
 IC_LINKAGE void ic_save_multipliers(ic_duals *duals);
 IC_LINKAGE void ic_restore_multipliers(ic_duals *duals);
@@ -115,7 +116,7 @@ IC_LINKAGE void ic_warm_multipliers(ic_duals *duals, const ic_model *model, cons
 IC_LINKAGE void ic_recentre(ic_duals *duals, const ic_model *model, int keep_centre_inside);
 
 /* system.c */
-typedef enum { IC_NO_CURVATURE, IC_MODEL_CURVATURE, IC_TRUE_CURVATURE } ic_curvature;
+typedef enum { IC_NO_CURVATURE, IC_MODEL_CURVATURE, IC_PARTIAL_CURVATURE, IC_TRUE_CURVATURE } ic_curvature;
 IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_cursor *cursor);
 IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *model, ic_curvature curvature);
 IC_LINKAGE void ic_shift_matrix(ic_newton *newton, double shift);
@@ -132,6 +133,8 @@ IC_LINKAGE double ic_barrier_step(ic_duals *duals, ic_newton *newton, ic_model *
 typedef struct {
     double *moves;  /* [several][order] the corrections of one projection */
     double *weight; /* [order] the metric's diagonal */
+    double *pins;   /* [several][order + inequality_end] */
+    double *margin; /* [inequality_end] */
     double *aim;    /* [rows] what each row must gain */
 } ic_projection;
 IC_LINKAGE void ic_lay_out_projection(ic_projection *projection, const ic_context *cx, ic_cursor *cursor);
@@ -149,6 +152,7 @@ typedef struct {
     double residual_size; /* at the start, and at least one */
     ic_standing centre;   /* as ic_aim found it */
     double tube;          /* if positive, no step may raise the residual beyond it */
+    double correction;    /* the weight of the last direction's second-order term in the next */
     double price;         /* of the residual; if positive, a merit takes the filter's place */
 } ic_filter;
 IC_LINKAGE void ic_aim(ic_filter *filter, ic_newton *newton, const ic_duals *duals, const ic_model *model,

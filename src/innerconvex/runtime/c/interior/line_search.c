@@ -32,7 +32,8 @@ static ic_standing measure(ic_newton *newton, const ic_duals *duals, const ic_po
     logarithms barrier = {0, 1};
     for (int i = 0; i < p->rows; i++) scaled[i] = ic_row_value(trial, i);
     IC_EACH(i, 0, p->inequality_end) {
-        const double margin = duals->allowance[i] - scaled[i], moved = duals->slack[i] + length * newton->slack_direction[i];
+        const double margin = duals->allowance[i] - scaled[i],
+                     moved = duals->slack[i] + length * newton->slack_direction[i];
         const double slack = newton->trial_slack[i] = margin > IC_TRUE_MARGIN * moved ? margin : moved;
         near[i] = ic_min(slack, duals->reach[i]);
         scaled[i] = slack - margin;
@@ -127,9 +128,9 @@ static ic_standing try_length(const line *ln, double length) {
 #define IC_CONE_FRACTION 0.95      /* a cone's scaling loses its digits nearer the boundary */
 #define IC_LONGEST_NEWTON_STEP 1e3 /* typical sizes, since the problem may have no minimum */
 
-static ic_lengths aim(ic_newton *newton, const ic_duals *duals, const ic_model *model) {
+static ic_lengths aim(ic_newton *newton, const ic_duals *duals, const ic_model *model, double correction) {
     ic_tick(duals->cx->watch, IC_UNBOOKED);
-    const ic_lengths longest = ic_find_direction(newton, duals, model, duals->barrier, 0);
+    const ic_lengths longest = ic_find_direction(newton, duals, model, duals->barrier, correction);
     ic_tick(duals->cx->watch, IC_SOLVING);
     const double by_barrier = ic_min(1 - duals->barrier / ic_cost_size(duals->sizes), IC_MOST_FRACTION);
     const double fraction = duals->cx->plan->cones ? IC_CONE_FRACTION : ic_max(IC_LEAST_FRACTION, by_barrier);
@@ -141,7 +142,7 @@ static ic_lengths aim(ic_newton *newton, const ic_duals *duals, const ic_model *
  * the centre, so that the trial point is free until the search. */
 IC_LINKAGE void ic_aim(ic_filter *filter, ic_newton *newton, const ic_duals *duals, const ic_model *model,
                        const ic_point *centre) {
-    newton->unblocked = aim(newton, duals, model);
+    newton->unblocked = aim(newton, duals, model, filter->correction);
     filter->centre = measure(newton, duals, centre, 0);
 }
 
@@ -191,7 +192,7 @@ static int correct(const line *ln, ic_standing trial, ic_lengths *lengths) {
     for (int k = 0; k < IC_MOST_CORRECTIONS; k++) {
         const double previous_residual = trial.residual, previous_miss = miss;
         offset_curvature(ln, corrected.primal);
-        corrected = aim(ln->newton, ln->duals, ln->model);
+        corrected = aim(ln->newton, ln->duals, ln->model, 0);
         corrected.primal = ic_min(corrected.primal, lengths->primal);
         trial = try_length(ln, corrected.primal);
         if (is_acceptable(ln, trial, lengths->primal)) {
@@ -203,7 +204,7 @@ static int correct(const line *ln, ic_standing trial, ic_lengths *lengths) {
             break;
     }
     ic_reset_step(ln->model);
-    aim(ln->newton, ln->duals, ln->model);
+    aim(ln->newton, ln->duals, ln->model, 0);
     return 0;
 }
 

@@ -7,26 +7,31 @@
  */
 #include "interior.h"
 
+enum { IC_MOST_PINS = 12 };  /* each costs a solve */
 enum { IC_MOST_MOVES = 16 }; /* they cost about as much as three Newton steps, which would get further */
 
 IC_LINKAGE void ic_lay_out_projection(ic_projection *projection, const ic_context *cx, ic_cursor *cursor) {
     const ic_plan *p = cx->plan;
     if (!ic_has_nonlinear_equalities(p)) return;
-    projection->moves = ic_take(cursor, IC_MOST_MOVES * p->order);
+    projection->moves = ic_take_unset(cursor, IC_MOST_MOVES * p->order);
     projection->weight = ic_take(cursor, p->order);
     projection->aim = ic_take(cursor, p->rows);
+    projection->pins = ic_take_unset(cursor, IC_MOST_PINS * (p->order + p->inequality_end));
+    projection->margin = ic_take(cursor, p->inequality_end);
 }
 
 #define IC_LEAST_MARGIN 0.01   /* of its slack; an inequality with less is pulled back, */
 #define IC_REGAINED_MARGIN 0.5 /* towards this much, since the barrier's pull gets only part of the way */
 
 /* Sets what each row must gain. Returns the norm of the violations, in the rows' sizes. */
-static double aim_at_constraints(const ic_duals *duals, const ic_point *trial, double *aim) {
+static double aim_at_constraints(const ic_duals *duals, const ic_point *trial, ic_projection *projection) {
+    double *aim = projection->aim;
     const ic_plan *p = duals->cx->plan;
     const double *size = duals->sizes->row;
     double sum = 0;
     for (int i = 0; i < p->inequality_end; i++) {
-        const double margin = duals->allowance[i] - ic_row_value(trial, i), slack = duals->slack[i];
+        const double margin = projection->margin[i] = duals->allowance[i] - ic_row_value(trial, i),
+                     slack = duals->slack[i];
         aim[i] = margin < IC_LEAST_MARGIN * slack ? margin - IC_REGAINED_MARGIN * slack : 0;
         if (margin < 0) sum += ic_square(margin / size[i]);
     }
@@ -50,28 +55,101 @@ static void solve_for_move(const ic_newton *newton, const ic_model *model, const
     ic_solve_roughly(&newton->factor, right, move);
 }
 
-static double weighted_dot(const double *weight, const double *a, const double *b, int count) {
-    double sum = 0;
-    for (int j = 0; j < count; j++) sum += weight[j] * a[j] * b[j];
-    return sum;
+/* The inequalities that one projection holds off their limits. Each has a move that raises it by one and leaves the
+ * earlier ones alone, followed by what that does to every inequality. */
+typedef struct {
+    int row[IC_MOST_PINS], count;
+} pins;
+
+static double *pin_of(const ic_projection *projection, const ic_plan *p, int number) {
+    return projection->pins + number * (p->order + p->inequality_end);
+}
+
+static void foresee(const ic_model *model, const double *move, double *change) {
+    ic_to_forms(model->cx, move, model->cx->scratch.form);
+    ic_to_first_rows(model->cx->plan, model->cx->plan->inequality_end, model->jacobian, model->cx->scratch.form,
+                     change);
+}
+
+#define IC_IMMOVABLE 1e-8 /* of a pin's own response; what the earlier ones leave of it is then rounding error */
+
+/* Returns 0 if the row cannot move by itself. */
+static int add_pin(ic_projection *projection, const ic_newton *newton, const ic_model *model, pins *held, int row) {
+    const ic_context *cx = model->cx;
+    const ic_plan *p = cx->plan;
+    const int length = p->order + p->inequality_end;
+    double *pin = pin_of(projection, p, held->count), *change = pin + p->order;
+    ic_clear(cx->scratch.form, p->forms);
+    for (int k = p->row_start[row]; k < p->row_start[row + 1]; k++)
+        cx->scratch.form[p->row_form[k]] = model->jacobian[k];
+    ic_from_forms(cx, cx->scratch.form, cx->scratch.order);
+    ic_solve_roughly(&newton->factor, cx->scratch.order, pin);
+    foresee(model, pin, change);
+    const double alone = change[row];
+    for (int k = 0; k < held->count; k++) ic_add_scaled(pin, -change[held->row[k]], pin_of(projection, p, k), length);
+    if (!(change[row] > IC_IMMOVABLE * fabs(alone))) return 0;
+    const double scale = 1 / change[row];
+    IC_EACH(j, 0, length) pin[j] *= scale;
+    held->row[held->count++] = row;
+    return 1;
+}
+
+#define IC_PINNED_MARGIN 0.01 /* of its slack */
+#define IC_MOST_CROSSINGS 24  /* twice the pins, as one often holds its neighbour too */
+
+/* The matrix knows only the limits that are near. Where the move would cross another, it is bent to stop short. */
+static void respect_limits(ic_projection *projection, const ic_newton *newton, const ic_duals *duals,
+                           const ic_model *model, pins *held, double *move) {
+    const ic_plan *p = model->cx->plan;
+    double *margin = projection->margin, *change = model->cx->scratch.row;
+    foresee(model, move, change);
+    ic_add_scaled(margin, -1, change, p->inequality_end);
+    for (int k = 0;; k++) {
+        if (k == held->count) {
+            int worst = -1, crossings = 0;
+            double deepest = 0;
+            for (int i = 0; i < p->inequality_end; i++) {
+                if (!(margin[i] < 0)) continue;
+                const double depth = margin[i] / duals->sizes->row[i];
+                crossings++;
+                if (depth < deepest) deepest = depth, worst = i;
+            }
+            if (worst < 0 || crossings > IC_MOST_CROSSINGS || k == IC_MOST_PINS ||
+                !add_pin(projection, newton, model, held, worst))
+                return;
+        }
+        const double *pin = pin_of(projection, p, k);
+        const double rise = margin[held->row[k]] - IC_PINNED_MARGIN * duals->slack[held->row[k]];
+        ic_add_scaled(move, rise, pin, p->order);
+        ic_add_scaled(margin, -rise, pin + p->order, p->inequality_end);
+    }
+}
+
+static double weighted_dot(const ic_context *cx, const double *weight, const double *a, const double *b) {
+    const int free = ic_free(cx->plan);
+    IC_EACH(j, 0, free) cx->scratch.order[j] = weight[j] * a[j];
+    return ic_dot(cx->scratch.order, b, free);
 }
 
 #define IC_LEAST_EFFECT 0.3 /* of what a move aimed at; a secant that saw less would lengthen the next too far */
 
 /* Turns the plain move with this number into Broyden's, and notes its squared length. */
-static void update_move(ic_projection *projection, int order, int number, double *square) {
+static void update_move(ic_projection *projection, const ic_context *cx, int number, double *square) {
+    const int order = cx->plan->order, free = ic_free(cx->plan);
     double *move = projection->moves + number * order;
     for (int k = 0; k < number; k++) {
         const double *earlier = projection->moves + k * order;
-        const double share = weighted_dot(projection->weight, earlier, move, order) / (square[k] + IC_SMALLEST);
-        if (k + 1 < number) ic_add_scaled(move, share, earlier + order, order);
+        const double share = weighted_dot(cx, projection->weight, earlier, move) / (square[k] + IC_SMALLEST);
+        if (k + 1 < number) ic_add_scaled(move, share, earlier + order, free);
         else
-            IC_EACH(j, 0, order) move[j] /= ic_max(1 - share, IC_LEAST_EFFECT);
+            IC_EACH(j, 0, free) move[j] /= ic_max(1 - share, IC_LEAST_EFFECT);
     }
-    square[number] = weighted_dot(projection->weight, move, move, order);
+    square[number] = weighted_dot(cx, projection->weight, move, move);
 }
 
 #define IC_SLOWEST_CONTRACTION 0.7 /* of the violations, for each correction; slower ones would not arrive, */
+#define IC_TRUSTED_VIOLATION 0.15  /* from further off, a first move must show that pins are worth their solves */
+#define IC_MET_BY_ALL 1e-16        /* a point that is still not admissible lies outside a cone, which no move mends */
 #define IC_SETBACK 3               /* but secant steps may lag this far behind that pace */
 
 /* Corrects until the trial point is admissible or the corrections fail. Returns how many it made. */
@@ -79,22 +157,30 @@ IC_LINKAGE int ic_project(ic_projection *projection, const ic_newton *newton, co
                           const ic_model *model, ic_point *trial) {
     const ic_context *cx = newton->cx;
     const ic_plan *p = cx->plan;
-    double square[IC_MOST_MOVES], pace = aim_at_constraints(duals, trial, projection->aim);
-    for (int j = 0; j < p->order; j++) projection->weight[j] = newton->sizes->metric[p->matrix_start[j + 1] - 1];
-    for (int count = 0;; count++) {
+    double square[IC_MOST_MOVES], pace = aim_at_constraints(duals, trial, projection);
+    for (int j = 0; j < ic_free(p); j++) projection->weight[j] = newton->sizes->metric[p->matrix_start[j + 1] - 1];
+    pins held = {{0}, 0};
+    for (int count = 0, secants = 0;; count++) {
         if (count == IC_MOST_MOVES || trial->verdict.admissible || ic_is_called_off(cx->watch, IC_UNBOOKED))
             return count;
-        double *move = projection->moves + count * p->order;
+        const int pinned = held.count;
+        double *move = projection->moves + secants * p->order;
+        for (int k = 0; k < pinned; k++) projection->aim[held.row[k]] = 0;
         solve_for_move(newton, model, projection->aim, move);
-        update_move(projection, p->order, count, square);
+        if (count || pace < IC_TRUSTED_VIOLATION) respect_limits(projection, newton, duals, model, &held, move);
+        if (held.count > pinned && secants) {
+            ic_copy(projection->moves, move, p->order);
+            move = projection->moves, secants = 0;
+        }
+        update_move(projection, cx, secants, square);
         ic_tick(cx->watch, IC_SOLVING);
-        if (!isfinite(square[count])) return count + 1;
+        if (!isfinite(square[secants++])) return count + 1;
         ic_to_unknowns(cx, move, cx->scratch.unknown);
         ic_add_scaled(trial->values, 1, cx->scratch.unknown, p->unknowns);
         ic_settle(trial, 0);
-        const double violation = aim_at_constraints(duals, trial, projection->aim);
+        const double violation = aim_at_constraints(duals, trial, projection);
         pace *= IC_SLOWEST_CONTRACTION;
-        if (!(violation < IC_SETBACK * pace)) return count + 1;
+        if (!(violation < IC_SETBACK * pace && violation > IC_MET_BY_ALL)) return count + 1;
         pace = ic_min(pace, violation);
     }
 }

@@ -80,6 +80,21 @@ IC_LINKAGE void ic_cold_multipliers(ic_duals *duals, const ic_model *model) {
 #define IC_LEAST_WARM_GAP 1e-7 /* of the cost's size, so that an active set can still change */
 #define IC_WARM_PENALTY 10     /* times the largest multiplier, which makes the penalty exact with room to spare */
 
+#define IC_TIGHT 1e-3 /* of its size; a row with less margin rests on its limit */
+
+/* A plan that was shifted in time comes with multipliers that were not. Those of rows that now have room pass
+ * to the rows that rest on their limits. */
+static void hand_over_pressure(ic_duals *duals, const ic_model *model) {
+    const ic_plan *p = duals->cx->plan;
+    const double *size = duals->sizes->row;
+    double lost = 0;
+    for (int i = 0; i < p->inequality_end; i++)
+        if (model->row_base[i] < -IC_TIGHT * size[i]) lost = ic_max(lost, duals->multiplier[i] * size[i]);
+    for (int i = 0; i < p->inequality_end; i++)
+        if (model->row_base[i] >= -IC_TIGHT * size[i])
+            duals->multiplier[i] = ic_max(duals->multiplier[i], 0.5 * lost / size[i]);
+}
+
 /* `given` has a multiplier for each source. */
 IC_LINKAGE void ic_warm_multipliers(ic_duals *duals, const ic_model *model, const double *given, double accuracy) {
     const ic_plan *p = duals->cx->plan;
@@ -91,6 +106,7 @@ IC_LINKAGE void ic_warm_multipliers(ic_duals *duals, const ic_model *model, cons
         if (i >= p->definition_end && i < p->nonlinear_end)
             duals->penalty = ic_max(duals->penalty, IC_WARM_PENALTY * fabs(own) * ic_row_unit(duals->sizes, i));
     }
+    hand_over_pressure(duals, model);
     const double gap = ic_max(IC_WARM_ACCURACY * accuracy, IC_WARM_MISMATCH * mismatch);
     duals->barrier = share_of_gap(p, ic_max(gap, IC_LEAST_WARM_GAP * ic_cost_size(duals->sizes)));
     balance_cones(duals, model, 0);

@@ -20,7 +20,7 @@ IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_c
     for (size_t k = 0; k < sizeof by_cone_entry / sizeof *by_cone_entry; k++)
         *by_cone_entry[k] = ic_take(cursor, cx->cone_entries);
     newton->cone_stiffness = ic_take(cursor, cx->cone_lanes);
-    newton->hessian = ic_take(cursor, p->hessian_entries);
+    newton->hessian = ic_take_unset(cursor, p->hessian_entries);
     newton->direction = ic_take(cursor, p->order);
     newton->form_direction = ic_take(cursor, p->forms);
     ic_lay_out_factor(&newton->factor, p, cursor);
@@ -95,9 +95,9 @@ IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *
     ic_clear(newton->hessian, p->hessian_entries);
     ic_clear(newton->overrun_direction, p->rows);
     if (curvature == IC_MODEL_CURVATURE) ic_model_curvature(model, duals->multiplier, newton->hessian);
-    if (curvature == IC_TRUE_CURVATURE) {
+    if (curvature >= IC_PARTIAL_CURVATURE) {
         ic_tick(cx->watch, IC_UNBOOKED);
-        ic_true_curvature(model, duals->multiplier, duals->cone_z, newton->hessian);
+        ic_true_curvature(model, duals->multiplier, duals->cone_z, curvature == IC_TRUE_CURVATURE, newton->hessian);
         ic_tick(cx->watch, IC_EVALUATING);
     }
     weigh_rows(newton, duals);
@@ -114,7 +114,7 @@ IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *
 
 IC_LINKAGE void ic_shift_matrix(ic_newton *newton, double shift) {
     const ic_plan *p = newton->cx->plan;
-    ic_add_scaled(newton->factor.matrix, shift, newton->sizes->metric, p->matrix_start[p->order]);
+    ic_add_scaled(newton->factor.matrix, shift, newton->sizes->metric, p->matrix_start[ic_free(p)]);
 }
 
 /* Replaces the right-hand side in `direction` by the solution, and sets the decrement. The equalities' residuals
@@ -130,7 +130,8 @@ IC_LINKAGE void ic_solve_system(ic_newton *newton) {
         if (at < 0) continue;
         const double residual = right[at], softness = newton->softness[i];
         if (i >= p->inequality_end)
-            across += residual * (residual + 2 * softness * newton->direction[at]) / (softness + newton->factor.natural[at]);
+            across +=
+                residual * (residual + 2 * softness * newton->direction[at]) / (softness + newton->factor.natural[at]);
         right[at] = -residual;
     }
     newton->decrement = fabs(ic_dot(newton->direction, right, p->order) + across);

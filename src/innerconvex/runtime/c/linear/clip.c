@@ -6,8 +6,9 @@
 #define IC_MOST_JACOBI_SWEEPS 12   /* twice what quadratic convergence needs at that order */
 #define IC_LEAST_CLIP_SHIFT 1e-2   /* of the largest entry; with the next, it keeps the search to a few tests */
 #define IC_CLIP_SHIFT_GROWTH 3
+#define IC_CLIP_LANES 32 /* in one pass, which stays in cache */
 
-static int chunk_of(int lanes) { return lanes < IC_TAPE_LANES ? lanes : IC_TAPE_LANES; }
+static int chunk_of(int lanes) { return lanes < IC_CLIP_LANES ? lanes : IC_CLIP_LANES; }
 
 IC_LINKAGE int ic_clip_scratch(int n, int lanes) {
     return n > IC_LARGEST_EIGENPROBLEM ? 2 * ic_triangle(n) : (ic_triangle(n) + n * n + 2) * chunk_of(lanes);
@@ -58,8 +59,10 @@ static void rotate(double *a, double *vectors, int n, int p, int q, int lanes) {
     double *pp = a + ic_packed(p, p) * lanes, *qq = a + ic_packed(q, q) * lanes, *pq = a + ic_packed(p, q) * lanes;
     IC_EACH_LANE(l, lanes) {
         const double half = 0.5 * (qq[l] - pp[l]);
-        const double tangent = pq[l] / (half + copysign(sqrt(half * half + pq[l] * pq[l]) + IC_UNDERFLOW, half));
-        cosine[l] = 1 / sqrt(1 + tangent * tangent);
+        const double root = sqrt(half * half + pq[l] * pq[l]), side = fabs(half) + root + IC_UNDERFLOW;
+        const double square = side * side + pq[l] * pq[l], length = sqrt(square), inverse = 1 / (side * length);
+        const double tangent = copysign(length, half) * inverse * pq[l];
+        cosine[l] = side * side * inverse;
         sine[l] = tangent * cosine[l];
         pp[l] -= tangent * pq[l];
         qq[l] += tangent * pq[l];

@@ -1,4 +1,4 @@
-/* Dense kernels on matrices stored by columns, with sizes that are multiples of four.
+/* The dense product of matrices that are stored by columns, with sizes that are multiples of four.
  *
  * Each sum runs in the same order whatever the width of the vectors, so every machine rounds alike.
  */
@@ -40,35 +40,5 @@ IC_LINKAGE void ic_add_outer(ic_block c, ic_block a, ic_block b, ic_extent exten
             add_to_tile(column + i, c.stride, a.at + i, a.stride, b.at + j, b.stride, extent.depth);
         if (IC_VECTOR == 4 && i < extent.rows)
             add_to_half_tile(column + i, c.stride, a.at + i, a.stride, b.at + j, b.stride, extent.depth);
-    }
-}
-
-/* y += A x */
-IC_LINKAGE void ic_add_columns(double *y, ic_block a, const double *x, int rows, int columns) {
-    for (int j = 0; j < columns; j += 4) {
-        const double *a0 = a.at + j * a.stride, *a1 = a0 + a.stride, *a2 = a1 + a.stride, *a3 = a2 + a.stride;
-        const double x0 = x[j], x1 = x[j + 1], x2 = x[j + 2], x3 = x[j + 3];
-        for (int i = 0; i < rows; i += IC_VECTOR)
-            ic_store(y + i, ic_load(y + i) + ((ic_load(a0 + i) * x0 + ic_load(a1 + i) * x1) +
-                                              (ic_load(a2 + i) * x2 + ic_load(a3 + i) * x3)));
-    }
-}
-
-/* y = A' x */
-IC_LINKAGE void ic_dot_columns(double *y, ic_block a, const double *x, int rows, int columns) {
-    for (int j = 0; j < columns; j += 4) {
-        const double *a0 = a.at + j * a.stride, *a1 = a0 + a.stride, *a2 = a1 + a.stride, *a3 = a2 + a.stride;
-        double part[4][4];
-        for (int first = 0; first < 4; first += IC_VECTOR) {
-            ic_vector sum0 = {0}, sum1 = {0}, sum2 = {0}, sum3 = {0};
-            for (int i = first; i < rows; i += 4) {
-                const ic_vector known = ic_load(x + i);
-                sum0 += ic_load(a0 + i) * known, sum1 += ic_load(a1 + i) * known;
-                sum2 += ic_load(a2 + i) * known, sum3 += ic_load(a3 + i) * known;
-            }
-            ic_store(part[0] + first, sum0), ic_store(part[1] + first, sum1);
-            ic_store(part[2] + first, sum2), ic_store(part[3] + first, sum3);
-        }
-        for (int k = 0; k < 4; k++) y[j + k] = (part[k][0] + part[k][2]) + (part[k][1] + part[k][3]);
     }
 }

@@ -14,9 +14,9 @@ enum { IC_PANEL = 32 };         /* pivots whose columns stay in cache while they
 
 IC_LINKAGE void ic_lay_out_factor(ic_factor *factor, const ic_plan *p, ic_cursor *cursor) {
     factor->plan = p;
-    factor->matrix = ic_take(cursor, p->matrix_start[p->order]);
+    factor->matrix = ic_take_unset(cursor, p->matrix_start[p->order]);
     factor->natural = ic_take(cursor, p->kept ? p->order : 0);
-    factor->entries = ic_take(cursor, p->factor_entries);
+    factor->entries = ic_take_unset(cursor, p->factor_entries);
     factor->noise = ic_take(cursor, p->order);
     factor->row_scale = ic_take(cursor, p->kept ? p->order : 0);
     factor->residual = ic_take(cursor, p->kept ? 3 * p->order : 0);
@@ -36,19 +36,27 @@ static double diagonal_of(const ic_factor *factor, int position) {
     return factor->matrix[factor->plan->matrix_start[position + 1] - 1];
 }
 
+static void clear_front(ic_block front) {
+    const ic_vector zeros = {0};
+    for (int j = 0; j < front.stride; j += 4)
+        for (int i = j; i < front.stride; i += IC_VECTOR)
+            for (int k = 0; k < 4; k++) ic_store(ic_part(front, i, j + k).at, zeros);
+}
+
 static void take_in(const ic_factor *factor, const ic_front *f) {
     const double *matrix = factor->matrix;
     double *entries = factor->entries;
-    if (f->is_leaf) ic_clear(f->own.at, f->size * f->size);
+    if (f->is_leaf) clear_front(f->own);
     if (f->defined || f->stiffened) ic_clear(f->stiffening.at, (int)(f->coupling.at - f->stiffening.at));
-    for (int k = 0; k < f->entries; k++) entries[f->entry[2 * k + 1]] += matrix[f->entry[2 * k]];
+    for (const ic_index *pair = f->entry, *end = pair + 2 * f->entries; pair < end; pair += 2)
+        entries[pair[1]] += matrix[pair[0]];
 }
 
 /* A row of softness s gets the weight 1 / (s + natural), and keeps as much of its own as makes up 1 / s. */
 static void stiffen(const ic_factor *factor, const ic_front *f) {
-    const ic_index *later = f->unknown + f->defined;
+    const ic_index *later = f->unknown + f->corner;
     for (int k = 0, at = 0; k < f->stiffened; k++) {
-        const int row = f->row[f->defined + k];
+        const int row = f->row[f->corner + k];
         const double softness = -diagonal_of(factor, row), natural = factor->natural[row];
         const double scale = factor->row_scale[row] = 1 / sqrt(softness + natural);
         ic_scale(f->stiffening.at + k * f->size, scale, f->size);
@@ -63,8 +71,8 @@ static void substitute(const ic_factor *factor, const ic_front *f) {
     const int n = f->defined, slopes = f->slope_end, first = f->coupled_begin;
     const ic_block own = f->own, coupling = f->coupling;
     for (int j = 0; j < n; j++) {
-        const double inverse = factor->row_scale[f->row[j]] = 1 / factor->matrix[f->defining[j]];
-        ic_scale(f->slopes.at + j * slopes, -inverse, slopes);
+        const double scale = factor->row_scale[f->row[j]] = -1 / factor->matrix[f->defining[j]];
+        if (scale != 1) ic_scale(f->slopes.at + j * slopes, scale, slopes);
     }
     for (int j = 0; j < f->corner; j++) {
         double *column = coupling.at + j * coupling.stride;
@@ -83,7 +91,7 @@ static void substitute(const ic_factor *factor, const ic_front *f) {
 /* What stiffening and substituting added to a diagonal entry is part of its rounding error. */
 static void raise_noise(const ic_factor *factor, const ic_front *f) {
     for (int i = 0; i < f->later; i++) {
-        double *noise = factor->noise + f->unknown[f->defined + i];
+        double *noise = factor->noise + f->unknown[f->corner + i];
         const double added = IC_LOST_PIVOT * fabs(f->own.at[(f->corner + i) * (f->size + 1)]);
         *noise = copysign(ic_max(added, fabs(*noise)), *noise);
     }
@@ -143,7 +151,7 @@ static int pivot_front(elimination *e, const ic_front *f) {
             if (j > first)
                 ic_add_outer(ic_part(own, j, j), ic_part(own, j, first), ic_part(panel, j, first),
                              (ic_extent){size - j, 4, j - first, 1});
-            pivot_block(e, ic_part(own, j, j), ic_part(panel, j, j), size - j, f->unknown + f->defined + j, end - j);
+            pivot_block(e, ic_part(own, j, j), ic_part(panel, j, j), size - j, f->unknown + f->corner + j, end - j);
         }
         ic_add_outer(ic_part(own, j, j), ic_part(own, j, first), ic_part(panel, j, first),
                      (ic_extent){size - j, size - j, end - first, 1});
@@ -155,7 +163,7 @@ static int pivot_front(elimination *e, const ic_front *f) {
 static void pass_on(const ic_front *f) {
     const int count = f->later - f->pivots;
     const ic_block rest = ic_part(f->own, f->corner + f->pivots, f->corner + f->pivots);
-    if (f->is_first_child) ic_clear(f->parent.at, f->parent.stride * f->parent.stride);
+    if (f->is_first_child) clear_front(f->parent);
     for (int j = 0; j < count; j++) {
         const double *from = rest.at + j * rest.stride;
         double *to = f->parent.at + f->relative[j] * f->parent.stride;

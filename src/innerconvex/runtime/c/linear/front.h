@@ -24,8 +24,9 @@ typedef struct {
     int is_leaf, is_first_child;           /* and so must clear itself, or its parent */
     int corner, size;                      /* where the later unknowns begin and end, padded */
 
-    const ic_index *unknown;  /* [defined + later] positions in the matrix */
-    const ic_index *row;      /* [defined + stiffened] likewise */
+    /* Each part of the first two is padded with repeats, which only ever meet zeros. */
+    const ic_index *unknown;  /* [defined][later] positions in the matrix */
+    const ic_index *row;      /* [defined][stiffened] likewise */
     const ic_index *defining; /* [defined] the matrix's entry for the unknown in its row */
     const ic_index *relative; /* [later - pivots] places in the parent */
     const ic_index *entry;    /* [entries] pairs: one of the matrix's, and its place among the factor's */
@@ -50,8 +51,8 @@ static inline ic_front ic_front_of(const ic_factor *factor, int number) {
     f.corner = ic_padded(f.defined), f.size = f.corner + ic_padded(f.later);
 
     f.unknown = p->front_index + field[10];
-    f.row = f.unknown + f.defined + f.later;
-    f.defining = f.row + f.defined + f.stiffened;
+    f.row = f.unknown + f.size;
+    f.defining = f.row + f.corner + ic_padded(f.stiffened);
     f.relative = f.defining + f.defined;
     f.entry = f.relative + f.later - f.pivots;
 

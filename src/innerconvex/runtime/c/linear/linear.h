@@ -14,9 +14,14 @@
 /* sparse.c */
 IC_LINKAGE void ic_apply(const ic_index *code, const ic_index *coefficient, const double *slots, const double *x,
                          double *y);
-IC_LINKAGE void ic_to_rows(const ic_plan *plan, const double *jacobian, const double *forms, double *rows);
+IC_LINKAGE void ic_to_first_rows(const ic_plan *plan, int count, const double *jacobian, const double *forms,
+                                 double *rows);
+static inline void ic_to_rows(const ic_plan *plan, const double *jacobian, const double *forms, double *rows) {
+    ic_to_first_rows(plan, plan->rows + 1, jacobian, forms, rows);
+}
 IC_LINKAGE void ic_from_rows(const ic_plan *plan, const double *jacobian, const double *rows, double *forms);
-IC_LINKAGE void ic_add_symmetric(const ic_plan *plan, double factor, const double *matrix, const double *x, double *y);
+IC_LINKAGE void ic_add_symmetric(const ic_plan *plan, int columns, double factor, const double *matrix, const double *x,
+                                 double *y);
 IC_LINKAGE void ic_solve_gram(const ic_plan *plan, double *x);
 
 /* dense.c */
@@ -34,8 +39,6 @@ static inline ic_block ic_part(ic_block whole, int row, int column) {
 }
 
 IC_LINKAGE void ic_add_outer(ic_block c, ic_block a, ic_block b, ic_extent extent);
-IC_LINKAGE void ic_add_columns(double *y, ic_block a, const double *x, int rows, int columns);
-IC_LINKAGE void ic_dot_columns(double *y, ic_block a, const double *x, int rows, int columns);
 
 /* factorise.c and solves.c */
 #define IC_HARD_SOFTNESS 1e-12 /* of the natural one; a hard equality has this much, so that dependent ones factorise */
@@ -49,11 +52,11 @@ typedef struct {
 typedef struct {
     const ic_plan *plan;
     ic_deadline deadline;
-    double *matrix;    /* [matrix_start[order]] the upper triangle by columns */
-    double *natural;   /* [order] a typical softness for each kept row, and zero for the unknowns */
-    double *entries;   /* [factor_entries] of the fronts and the factor */
-    double *noise;     /* [order] the rounding error of each pivot, with the sign that the pivot should have */
-    double *row_scale; /* [order] of a stiffened or defining row */
+    double *matrix;          /* [matrix_start[order]] the upper triangle by columns */
+    double *natural;         /* [order] a typical softness for each kept row, and zero for the unknowns */
+    double *entries;         /* [factor_entries] of the fronts and the factor */
+    double *noise;           /* [order] the rounding error of each pivot, with the sign that the pivot should have */
+    double *row_scale;       /* [order] of a stiffened or defining row */
     double *residual, *line; /* scratch */
     int is_staged, shuns_stages, unchecked;
 } ic_factor;

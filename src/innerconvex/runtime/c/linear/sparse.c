@@ -3,15 +3,27 @@
 
 /* y = M x. The code is a list of runs that ends with 0. A run has its number of sums and their
  * length, and then for each sum its place in y and its places in x. The sums of a run share their
- * coefficients, which are the next slots in `coefficient`. */
+ * coefficients, which are the next slots in `coefficient`. A negative number counts sets of four sums,
+ * each with four places in y and those of its first sum in x. The other three read the entries after them. */
 IC_LINKAGE void ic_apply(const ic_index *code, const ic_index *coefficient, const double *slots, const double *x,
                          double *y) {
     while (*code) {
         int count = code[0];
         const int length = code[1], stride = length + 1;
         code += 2;
+        for (; count < 0; count++, code += 4 + length) {
+            ic_vector sum[4 / IC_VECTOR];
+            double parts[4];
+            memset(sum, 0, sizeof sum);
+            for (int k = 0; k < length; k++)
+                for (int s = 0; s < 4 / IC_VECTOR; s++)
+                    sum[s] += slots[coefficient[k]] * ic_load(x + code[4 + k] + s * IC_VECTOR);
+            memcpy(parts, sum, sizeof parts);
+            for (int s = 0; s < 4; s++) y[code[s]] = parts[s];
+        }
         if (length == 1)
-            for (const double factor = slots[*coefficient]; count > 0; count--, code += 2) y[code[0]] = factor * x[code[1]];
+            for (const double factor = slots[*coefficient]; count > 0; count--, code += 2)
+                y[code[0]] = factor * x[code[1]];
         for (; count >= 4; count -= 4, code += 4 * stride) {
             double sum[4] = {0, 0, 0, 0};
             for (int k = 0; k < length; k++) {
@@ -29,9 +41,10 @@ IC_LINKAGE void ic_apply(const ic_index *code, const ic_index *coefficient, cons
     }
 }
 
-/* J maps forms to rows. These two include the cost's row. */
-IC_LINKAGE void ic_to_rows(const ic_plan *p, const double *jacobian, const double *forms, double *rows) {
-    for (int i = 0, k = 0; i <= p->rows; i++) {
+/* J maps forms to rows, of which the cost's is the last. */
+IC_LINKAGE void ic_to_first_rows(const ic_plan *p, int count, const double *jacobian, const double *forms,
+                                 double *rows) {
+    for (int i = 0, k = 0; i < count; i++) {
         double sum = 0;
         for (const int end = p->row_start[i + 1]; k < end; k++) sum += jacobian[k] * forms[p->row_form[k]];
         rows[i] = sum;
@@ -47,9 +60,10 @@ IC_LINKAGE void ic_from_rows(const ic_plan *p, const double *jacobian, const dou
     }
 }
 
-/* y += factor * matrix * x, for a matrix with the pattern of the Newton matrix */
-IC_LINKAGE void ic_add_symmetric(const ic_plan *p, double factor, const double *matrix, const double *x, double *y) {
-    for (int j = 0; j < p->order; j++) {
+/* y += factor * matrix * x, for a matrix with the pattern of the Newton matrix's first columns */
+IC_LINKAGE void ic_add_symmetric(const ic_plan *p, int columns, double factor, const double *matrix, const double *x,
+                                 double *y) {
+    for (int j = 0; j < columns; j++) {
         const int diagonal = p->matrix_start[j + 1] - 1;
         const double scaled = factor * x[j];
         double sum = matrix[diagonal] * x[j];
@@ -67,7 +81,8 @@ IC_LINKAGE void ic_solve_gram(const ic_plan *p, double *x) {
         for (int k = p->gram_start[j]; k < p->gram_start[j + 1]; k++) x[p->gram_row[k]] -= p->gram_factor[k] * x[j];
     for (int j = p->eliminated - 1; j >= 0; j--) {
         double value = x[j] * p->gram_inverse_pivot[j];
-        for (int k = p->gram_start[j + 1] - 1; k >= p->gram_start[j]; k--) value -= p->gram_factor[k] * x[p->gram_row[k]];
+        for (int k = p->gram_start[j + 1] - 1; k >= p->gram_start[j]; k--)
+            value -= p->gram_factor[k] * x[p->gram_row[k]];
         x[j] = value;
     }
 }

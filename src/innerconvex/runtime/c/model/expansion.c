@@ -8,7 +8,7 @@ IC_LINKAGE void ic_lay_out_model(ic_model *model, const ic_sizes *sizes, ic_curs
     model->centre = ic_take(cursor, p->unknowns);
     model->row_base = ic_take(cursor, ic_row_count(p));
     model->jacobian_base = ic_take(cursor, ic_slope_count(p));
-    model->bend = ic_take(cursor, ic_slope_count(p));
+    model->bend = ic_take_unset(cursor, ic_slope_count(p));
     model->step = ic_take(cursor, p->order);
     model->form_step = ic_take(cursor, p->forms);
     model->row = ic_take(cursor, ic_row_count(p));
@@ -20,6 +20,7 @@ static void take_centre(ic_model *model, const ic_point *point) {
     const ic_plan *p = model->cx->plan;
     ic_copy(model->centre, point->values, p->unknowns);
     model->at_centre = point->verdict;
+    model->evaluation = point->evaluations;
     for (int i = 0; i <= p->rows; i++) model->row_base[i] = ic_row_value(point, i);
     for (int k = 0; k < p->row_start[p->rows + 1]; k++) model->jacobian_base[k] = point->values[p->row_coefficient[k]];
 }
@@ -71,14 +72,29 @@ static int has_finite_slopes(const ic_plan *p, const ic_group *g) {
     return 1;
 }
 
+/* Whether the slopes that a group of equalities has will do at the point. They are the costliest part of a model. */
+static int keeps_slopes(const ic_model *model, const ic_group *g, const ic_point *point) {
+    const ic_plan *p = model->cx->plan;
+    const int all = g->inputs * g->lanes;
+    double *move = model->cx->scratch.lane;
+    if (!ic_has_nonlinear_equalities(p) || !model->is_expanded || g->kind == IC_CONE) return 0;
+    if (g->row[0] < p->inequality_end || g->row[0] >= p->nonlinear_end) return 0;
+    ic_gather(g, move, point->values, g->value, g->inputs + g->constants);
+    if (memcmp(move + all, g->constant, (size_t)(g->constants * g->lanes) * sizeof *move)) return 0;
+    IC_EACH_LANE(l, all) move[l] = fabs(move[l] - g->point[l]) / g->scale[l];
+    return ic_largest(move, all, 0) <= model->reuse;
+}
+
 static int expand_group(ic_model *model, const ic_group *g, const ic_point *point, ic_detail detail) {
     const ic_context *cx = model->cx;
-    ic_gather(g, g->point, point->values, g->value, g->inputs + g->constants);
     if (g->scaled) ic_gather(g, g->scale, model->sizes->form, g->form, g->inputs);
     else
         IC_EACH_LANE(l, g->inputs * g->lanes) g->scale[l] = 1;
-    ic_run_tangent(cx, g, g->point, g->base);
-    if (!has_finite_slopes(cx->plan, g)) return 0;
+    if (!keeps_slopes(model, g, point)) {
+        ic_gather(g, g->point, point->values, g->value, g->inputs + g->constants);
+        ic_run_tangent(cx, g, g->point, g->base);
+        if (!has_finite_slopes(cx->plan, g)) return 0;
+    }
     if (detail != IC_TANGENTS && ic_uses_series(g)) ic_run_series(cx, g);
     if (g->kind == IC_CONE) {
         ic_gather(g, g->head, point->values, ic_cone_slots(g), 1);
@@ -104,6 +120,7 @@ IC_LINKAGE int ic_expand(ic_model *model, const ic_point *point, ic_detail detai
     for (int i = 0; i <= p->rows; i++) is_finite &= isfinite(model->row_base[i]) != 0;
     IC_EACH_GROUP(g, model->cx) is_finite = is_finite && expand_group(model, &g, point, detail);
     ic_reset_step(model);
+    model->reuse = 0;
     return model->is_expanded = is_finite;
 }
 
@@ -154,9 +171,10 @@ IC_LINKAGE double ic_predicted_cost(const ic_model *model) {
 }
 
 /* Adds the Hessian of the problem's own Lagrangian at the centre to W. */
-IC_LINKAGE void ic_true_curvature(ic_model *model, const double *multiplier, const double *cone_z, double *hessian) {
+IC_LINKAGE void ic_true_curvature(ic_model *model, const double *multiplier, const double *cone_z, int is_whole,
+                                  double *hessian) {
     IC_EACH_GROUP(g, model->cx) {
-        if (g.hessian_tape == g.tape_end) continue;
+        if (g.hessian_tape == g.tape_end || !(is_whole || g.second_order)) continue;
         if (g.kind == IC_CONE)
             IC_EACH_LANE(l, g.outputs * g.lanes) g.dual[l] = -cone_z[g.cone_entry + g.lanes + l];
         else ic_gather(&g, g.dual, multiplier, g.row, g.outputs);

@@ -2,10 +2,11 @@
 #include "model.h"
 
 static void read_fields(ic_group *g, const ic_index *field) {
-    int *const fields[IC_GROUP_FIELDS] = {
-        &g->kind,         &g->count,       &g->inputs,       &g->constants, &g->outputs,  &g->extras,
-        &g->second_order, &g->power,       &g->on_demand,    &g->adaptive,  &g->scaled,   &g->declared,
-        &g->tangent_tape, &g->series_tape, &g->hessian_tape, &g->tape_end,  &g->registers};
+    int *const fields[IC_GROUP_FIELDS] = {&g->kind,         &g->count,       &g->inputs,         &g->constants,
+                                          &g->outputs,      &g->extras,      &g->second_order,   &g->power,
+                                          &g->on_demand,    &g->adaptive,    &g->scaled,         &g->declared,
+                                          &g->tangent_tape, &g->series_tape, &g->hessian_tape,   &g->tape_end,
+                                          &g->registers,    &g->pass_lanes,  &g->forms_in_lines, &g->entries_in_lines};
     for (int k = 0; k < IC_GROUP_FIELDS; k++) *fields[k] = field[k];
     g->width = g->inputs + (g->kind == IC_CONE);
     g->lanes = ic_padded(g->count);
@@ -67,29 +68,38 @@ IC_LINKAGE void ic_lay_out_groups(ic_context *cx, ic_cursor *cursor) {
         read_fields(&g, p->group_field + IC_GROUP_FIELDS * g.number);
         take_lines(&g, cursor);
         if (views) memcpy(views + IC_VIEW_SIZE * g.number, &g, sizeof g);
-        const int own_registers = g.registers * (g.lanes < IC_TAPE_LANES ? g.lanes : IC_TAPE_LANES);
+        const int own_registers = g.registers * g.pass_lanes;
         if (lane_scratch_of(&g) > lane_scratch) lane_scratch = lane_scratch_of(&g);
         if (own_registers > registers) registers = own_registers;
     }
     cx->group_views = views;
     cx->cone_entries = g.cone_entry;
     cx->cone_lanes = g.cone_lane;
-    cx->scratch.lane = ic_take(cursor, lane_scratch);
-    cx->scratch.registers = ic_take(cursor, registers);
+    cx->scratch.lane = ic_take_unset(cursor, lane_scratch);
+    cx->scratch.registers = ic_take_unset(cursor, registers);
+}
+
+static int is_in_lines(const ic_group *g, const ic_index *index) {
+    return index == g->form ? g->forms_in_lines : index == g->entry && g->entries_in_lines;
 }
 
 /* Fills a group's lines from a vector. */
 IC_LINKAGE void ic_gather(const ic_group *g, double *lines, const double *source, const ic_index *index, int count) {
-    const int instances = g->count, lanes = g->lanes;
+    const int instances = g->count, lanes = g->lanes, whole = is_in_lines(g, index) ? instances & -IC_LANE_BLOCK : 0;
     for (int i = 0; i < count; i++, lines += lanes, index += instances) {
-        for (int l = 0; l < instances; l++) lines[l] = source[index[l]];
+        const double *line = source + index[0];
+        for (int l = 0; l < whole; l += IC_VECTOR) ic_store(lines + l, ic_load(line + l));
+        for (int l = whole; l < instances; l++) lines[l] = source[index[l]];
         for (int l = instances; l < lanes; l++) lines[l] = source[index[instances - 1]];
     }
 }
 
 /* Adds the lines to the target. */
 IC_LINKAGE void ic_scatter(const ic_group *g, double *target, const ic_index *index, const double *lines, int count) {
-    const int instances = g->count, lanes = g->lanes;
-    for (int i = 0; i < count; i++, lines += lanes, index += instances)
-        for (int l = 0; l < instances; l++) target[index[l]] += lines[l];
+    const int instances = g->count, lanes = g->lanes, whole = is_in_lines(g, index) ? instances & -IC_LANE_BLOCK : 0;
+    for (int i = 0; i < count; i++, lines += lanes, index += instances) {
+        double *line = target + index[0];
+        for (int l = 0; l < whole; l += IC_VECTOR) ic_store(line + l, ic_load(line + l) + ic_load(lines + l));
+        for (int l = whole; l < instances; l++) target[index[l]] += lines[l];
+    }
 }

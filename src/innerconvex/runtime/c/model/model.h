@@ -17,16 +17,17 @@
 
 typedef struct {
     const ic_context *cx;
-    double *unknown, *form, *row;          /* typical sizes */
-    double *metric;                        /* Z' S^-2 Z for the unknowns' sizes S, stored like the Newton matrix */
-    double *coordinate;                    /* [order] how far a free coordinate goes for a move of one typical size */
-    double *at_start;                      /* [unknowns] before any growth */
-    double *loan;                          /* [unknowns] as borrowed from the others */
-    double *corrected;                     /* [unknowns] where the units set one apart from the others, or else zero */
-    double *review;                        /* [4][unknowns] scratch of units.c */
-    double *least, *most;                  /* [variables] by the bounds, and by linear rows on one variable */
-    double *constraint;                    /* [constraints + 2] of the terms over a typical move */
-    double *tolerance;                     /* [constraints] before any allowance for rounding */
+    double *unknown, *form, *row; /* typical sizes */
+    double *inverse_form;
+    double *metric;       /* Z' S^-2 Z for the unknowns' sizes S, stored like the Newton matrix's first columns */
+    double *coordinate;   /* [order] how far a free coordinate goes for a move of one typical size */
+    double *at_start;     /* [unknowns] before any growth */
+    double *loan;         /* [unknowns] as borrowed from the others */
+    double *corrected;    /* [unknowns] where the units set one apart from the others, or else zero */
+    double *review;       /* [4][unknowns] scratch of units.c */
+    double *least, *most; /* [variables] by the bounds, and by linear rows on one variable */
+    double *constraint;   /* [constraints + 2] of the terms over a typical move */
+    double *tolerance;    /* [constraints] before any allowance for rounding */
     double sure_violation, most_violation; /* every constraint tolerates the one, and none more than the other */
     int is_noise;                          /* the start is tiny by chance, and not for its units */
     int is_new;                            /* the unknowns' sizes changed since the constraints were sized */
@@ -43,6 +44,7 @@ typedef struct {
     const ic_sizes *sizes;
     double *values;    /* the plan's slots */
     double *reduced;   /* the entries of B */
+    double *bounds;    /* [2][sources] lower and upper */
     double *term_size; /* [constraints + 2] filled only when rounding decides the verdict */
     ic_verdict verdict;
     unsigned evaluations;
@@ -60,6 +62,8 @@ typedef struct {
     double *refutations;              /* [groups] how often a bound failed */
     double anchor;                    /* weight of a proximal term in the cost */
     double radius;                    /* of the trust region */
+    double reuse;                     /* typical sizes over which the next expansion keeps the equalities' slopes */
+    unsigned evaluation;              /* of the point that became the centre */
     int is_expanded;                  /* all of this belongs to the centre */
 } ic_model;
 
@@ -103,6 +107,7 @@ IC_LINKAGE void ic_run_hessian(const ic_context *cx, const ic_group *group);
 IC_LINKAGE int ic_sines(double *result, const double *angle, int lanes, int is_cosine);
 
 /* sizes.c */
+#define IC_GROWTH 8 /* a quantity must outgrow its size by this much, so that sizes seldom change */
 IC_LINKAGE void ic_lay_out_sizes(ic_sizes *sizes, const ic_context *cx, ic_cursor *cursor);
 IC_LINKAGE void ic_find_ranges(ic_sizes *sizes);
 IC_LINKAGE void ic_size_unknowns(ic_sizes *sizes, const ic_point *point);
@@ -137,7 +142,10 @@ IC_LINKAGE void ic_lay_out_point(ic_point *point, const ic_sizes *sizes, ic_curs
 IC_LINKAGE void ic_apply_parameters(ic_point *point);
 IC_LINKAGE void ic_judge(ic_point *point);
 IC_LINKAGE void ic_evaluate(ic_point *point, int tighten);
+IC_LINKAGE int ic_clip_to_bounds(ic_point *point);
 IC_LINKAGE void ic_evaluate_at(ic_point *point, const double *variables);
+IC_LINKAGE void ic_evaluate_unknowns(ic_point *point, const double *unknowns);
+IC_LINKAGE void ic_simulate(ic_point *point);
 IC_LINKAGE void ic_try_step(ic_point *point, const ic_model *model, const double *step, double length, int tighten);
 IC_LINKAGE int ic_meet_eliminated(ic_point *point, int tighten);
 IC_LINKAGE void ic_settle(ic_point *point, int tighten);
@@ -157,7 +165,8 @@ IC_LINKAGE void ic_expand_linear_rows(ic_model *model, const ic_point *point);
 IC_LINKAGE void ic_reset_step(ic_model *model);
 IC_LINKAGE void ic_evaluate_model(ic_model *model, int only_linear_rows);
 IC_LINKAGE double ic_predicted_cost(const ic_model *model);
-IC_LINKAGE void ic_true_curvature(ic_model *model, const double *multiplier, const double *cone_z, double *hessian);
+IC_LINKAGE void ic_true_curvature(ic_model *model, const double *multiplier, const double *cone_z, int is_whole,
+                                  double *hessian);
 
 /* regularisation.c */
 IC_LINKAGE int ic_raise_weights(ic_model *model, int declared_only);

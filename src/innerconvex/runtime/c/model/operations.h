@@ -29,7 +29,9 @@ enum {
     IC_OP_LOAD,
     IC_OP_STORE,
     IC_OP_LITERAL,
-    IC_OP_PRODUCTS
+    IC_OP_LINEAR_SUMS,
+    IC_OP_MIXED_SUMS,
+    IC_OP_PRODUCT_SUMS
 };
 
 /* An export sets a bit for each operation of its plan, and so carries neither the others nor their part of libm. */

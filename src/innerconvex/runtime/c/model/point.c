@@ -12,6 +12,7 @@ IC_LINKAGE void ic_lay_out_point(ic_point *point, const ic_sizes *sizes, ic_curs
     point->sizes = sizes;
     point->values = ic_take(cursor, p->values);
     point->reduced = ic_take(cursor, p->reduced_start[p->forms]);
+    point->bounds = ic_take_unset(cursor, 2 * (p->variables + p->constraints));
     point->term_size = ic_take(cursor, p->constraints + 2);
 }
 
@@ -19,6 +20,10 @@ IC_LINKAGE void ic_lay_out_point(ic_point *point, const ic_sizes *sizes, ic_curs
 IC_LINKAGE void ic_apply_parameters(ic_point *point) {
     const ic_plan *p = point->cx->plan;
     ic_run_stage(p, IC_PARAMETRIC_STAGE, point->values);
+    for (int source = 0, sources = p->variables + p->constraints; source < sources; source++) {
+        point->bounds[source] = point->values[p->lower[source]];
+        point->bounds[sources + source] = point->values[p->upper[source]];
+    }
     for (int k = 0; k < p->reduced_start[p->forms]; k++) point->reduced[k] = point->values[p->reduced_coefficient[k]];
 }
 
@@ -32,14 +37,13 @@ IC_LINKAGE double ic_source_violation(const ic_point *point, int source) {
 IC_LINKAGE void ic_judge(ic_point *point) {
     const ic_plan *p = point->cx->plan;
     const int sources = p->variables + p->constraints;
-    const ic_index *slot = p->source_value, *lower = p->lower, *upper = p->upper;
-    const double *values = point->values;
+    const ic_index *slot = p->source_value;
+    const double *values = point->values, *lower = point->bounds, *upper = lower + sources;
     ic_verdict verdict = {values[slot[sources]], 0, 0, -1};
     int within_bounds = 1;
     for (int source = 0; source < sources; source++) {
         const double value = values[slot[source]];
-        if (value - values[upper[source]] <= verdict.violation && values[lower[source]] - value <= verdict.violation)
-            continue;
+        if (value - upper[source] <= verdict.violation && lower[source] - value <= verdict.violation) continue;
         const double violation = ic_source_violation(point, source);
         if (violation > verdict.violation) {
             verdict.violation = violation;
@@ -73,17 +77,42 @@ IC_LINKAGE void ic_evaluate(ic_point *point, int tighten) {
     ic_tick(point->cx->watch, IC_EVALUATING);
 }
 
-static void evaluate_within_bounds(ic_point *point, int tighten) {
+/* Returns whether a variable had to move. */
+IC_LINKAGE int ic_clip_to_bounds(ic_point *point) {
     const ic_plan *p = point->cx->plan;
     double *values = point->values;
-    for (int j = 0; j < p->variables; j++)
-        values[j] = ic_min(values[p->upper[j]], ic_max(values[p->lower[j]], values[j]));
-    ic_evaluate(point, tighten);
+    const double *lower = point->bounds, *upper = lower + p->variables + p->constraints;
+    int has_moved = 0;
+    IC_EACH(j, 0, p->variables) {
+        const double clipped = ic_min(upper[j], ic_max(lower[j], values[j]));
+        has_moved |= clipped != values[j];
+        values[j] = clipped;
+    }
+    return has_moved;
 }
 
 IC_LINKAGE void ic_evaluate_at(ic_point *point, const double *variables) {
     ic_copy(point->values, variables, point->cx->plan->variables);
-    evaluate_within_bounds(point, 1);
+    ic_clip_to_bounds(point);
+    ic_evaluate(point, 1);
+}
+
+/* Returns to a point with its auxiliaries as they were. */
+IC_LINKAGE void ic_evaluate_unknowns(ic_point *point, const double *unknowns) {
+    ic_copy(point->values, unknowns, point->cx->plan->unknowns);
+    ic_evaluate(point, 0);
+}
+
+/* Sets each state of an evaluated point from the one before it, all at once. Each sweep settles one more stage. */
+IC_LINKAGE void ic_simulate(ic_point *point) {
+    const ic_plan *p = point->cx->plan;
+    double *values = point->values;
+    for (int sweep = 0; sweep < p->sweeps && !ic_is_called_off(point->cx->watch, IC_EVALUATING); sweep++) {
+        if (sweep > 0) ic_run_stage(p, IC_USER_STAGE, values), ic_run_stage(p, IC_LIFTED_STAGE, values);
+        for (int k = 0; k < p->simulated; k++)
+            values[p->simulated_unknown[k]] -= values[p->simulated_value[k]] / values[p->simulated_slope[k]];
+    }
+    ic_evaluate(point, 1);
 }
 
 /* Moves an evaluated point the shortest way onto the eliminated equalities, ignoring the bounds.
@@ -95,7 +124,8 @@ IC_LINKAGE int ic_meet_eliminated(ic_point *point, int tighten) {
         double largest = 0;
         for (int i = 0; i < p->eliminated; i++) {
             residual[i] = point->values[p->equality_value[i]];
-            largest = ic_max(largest, fabs(residual[i]) / ic_leeway(point->sizes, p->equality_source[i]));
+            if (!(fabs(residual[i]) <= IC_MET * point->sizes->sure_violation))
+                largest = ic_max(largest, fabs(residual[i]) / ic_leeway(point->sizes, p->equality_source[i]));
         }
         if (largest <= IC_MET || !(largest < 0.5 * previous) || round == IC_MOST_REFINEMENTS) return round > 0;
         previous = largest;
@@ -109,8 +139,9 @@ IC_LINKAGE int ic_meet_eliminated(ic_point *point, int tighten) {
 
 /* Evaluates a point that is near the linear constraints, after removing its rounding errors. */
 IC_LINKAGE void ic_settle(ic_point *point, int tighten) {
-    evaluate_within_bounds(point, tighten);
-    if (ic_meet_eliminated(point, tighten)) evaluate_within_bounds(point, tighten);
+    ic_clip_to_bounds(point);
+    ic_evaluate(point, tighten);
+    if (ic_meet_eliminated(point, tighten) && ic_clip_to_bounds(point)) ic_evaluate(point, tighten);
 }
 
 /* Evaluates centre + length * Z step. */

@@ -29,22 +29,27 @@ static inline void run_line(const ic_index *run, double *values) {
     for (int l = 0; l < IC_VECTOR; l++) staying[l] = values[run[left_step ? IC_RUN_RIGHT : IC_RUN_LEFT]];
     const double *left = left_step ? values + run[IC_RUN_LEFT] : staying;
     const double *right = right_step ? values + run[IC_RUN_RIGHT] : staying;
-#define IC_LINE(operator)                                                                         \
-    for (int k = 0; k < last; k += IC_VECTOR)                                                     \
+#define IC_LINE(operator)                                                                             \
+    for (int k = 0; k < last; k += IC_VECTOR)                                                         \
         ic_store(result + k, ic_load(left + k * left_step) operator ic_load(right + k * right_step)); \
     ic_store(result + last, ic_load(left + last * left_step) operator ic_load(right + last * right_step));
     switch (run[IC_RUN_OPERATION]) {
-    case IC_OP_ADD: IC_LINE(+) break;
-    case IC_OP_SUB: IC_LINE(-) break;
-    case IC_OP_MUL: IC_LINE(*) break;
-    default: IC_LINE(/) break;
+    case IC_OP_ADD:
+        IC_LINE(+) break;
+    case IC_OP_SUB:
+        IC_LINE(-) break;
+    case IC_OP_MUL:
+        IC_LINE(*) break;
+    default:
+        IC_LINE(/) break;
     }
 #undef IC_LINE
 }
 
 IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values) {
     const ic_index *end = plan->run_field + IC_RUN_FIELDS * plan->stage_start[stage + 1];
-    for (const ic_index *run = plan->run_field + IC_RUN_FIELDS * plan->stage_start[stage]; run < end; run += IC_RUN_FIELDS) {
+    for (const ic_index *run = plan->run_field + IC_RUN_FIELDS * plan->stage_start[stage]; run < end;
+         run += IC_RUN_FIELDS) {
         if (run[IC_RUN_LAYOUT]) {
             run_line(run, values);
             continue;
@@ -53,19 +58,20 @@ IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values) {
         double *result = values + run[IC_RUN_RESULT];
         const int count = run[IC_RUN_COUNT];
         switch (run[IC_RUN_OPERATION]) {
-#define IC_CASE(name, formula)                                                    \
-    case IC_OP_##name:                                                            \
-        if (!IC_USES(name)) break;                                                \
-        for (int k = 0; k < count; k++, operand += 2) {                           \
-            const double a = values[operand[0]], b = values[operand[1]];          \
-            (void)b;                                                              \
-            result[k] = formula;                                                  \
-        }                                                                         \
+#define IC_CASE(name, formula)                                           \
+    case IC_OP_##name:                                                   \
+        if (!IC_USES(name)) break;                                       \
+        for (int k = 0; k < count; k++, operand += 2) {                  \
+            const double a = values[operand[0]], b = values[operand[1]]; \
+            (void)b;                                                     \
+            result[k] = formula;                                         \
+        }                                                                \
         break;
             IC_ARITHMETIC(IC_CASE)
             IC_FUNCTIONS(IC_CASE)
 #undef IC_CASE
-        default: break;
+        default:
+            break;
         }
     }
 }

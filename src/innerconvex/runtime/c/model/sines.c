@@ -14,7 +14,7 @@
 static inline double nearest_whole(double x) { return (x + IC_ROUNDER) - IC_ROUNDER; }
 
 /* The terms of Taylor's series from order n up, nested, and over the term before them. */
-#define IC_NESTED(n, rest) (square * (-1.0 / ((n) * ((n) - 1))) * (1 + (rest)))
+#define IC_NESTED(n, rest) (square * (-1.0 / ((n) * ((n)-1))) * (1 + (rest)))
 #define IC_FOUR_NESTED(n, rest) IC_NESTED(n, IC_NESTED(n + 2, IC_NESTED(n + 4, IC_NESTED(n + 6, rest))))
 
 /* Returns 0, having written nothing, if an angle is too large. */

@@ -4,7 +4,6 @@
 #define IC_NOISE 1e-4     /* a value below this, both by itself and beside the largest, is as good as zero */
 #define IC_OUTLIER 1e4    /* times the mean; such a value is in other units, or has run away */
 #define IC_LONE_GIANT 1e8 /* from here up, a value does not lend its size to a start of zeros */
-#define IC_GROWTH 8       /* an unknown must outgrow its size by this much, so that sizes seldom change */
 #define IC_FLAT_ROW 1e-6  /* of its value; the least size of a nonlinear row, whose slope may vanish by chance */
 
 IC_LINKAGE void ic_lay_out_sizes(ic_sizes *sizes, const ic_context *cx, ic_cursor *cursor) {
@@ -12,8 +11,9 @@ IC_LINKAGE void ic_lay_out_sizes(ic_sizes *sizes, const ic_context *cx, ic_curso
     sizes->cx = cx;
     sizes->unknown = ic_take(cursor, p->unknowns);
     sizes->form = ic_take(cursor, p->forms);
+    sizes->inverse_form = ic_take(cursor, p->forms);
     sizes->row = ic_take(cursor, ic_row_count(p));
-    sizes->metric = ic_take(cursor, p->matrix_start[p->order]);
+    sizes->metric = ic_take_unset(cursor, p->matrix_start[ic_free(p)]);
     sizes->coordinate = ic_take(cursor, p->order);
     sizes->at_start = ic_take(cursor, p->unknowns);
     sizes->loan = ic_take(cursor, p->unknowns);
@@ -66,16 +66,20 @@ IC_LINKAGE void ic_size_forms(const ic_context *cx, const double *unknowns, doub
 static void derive_from_unknowns(ic_sizes *sizes) {
     const ic_plan *p = sizes->cx->plan;
     ic_size_forms(sizes->cx, sizes->unknown, sizes->form);
-    for (int f = 0; f < p->forms; f++) sizes->form[f] = sizes->form[f] > 0 ? sizes->form[f] : 1;
+    IC_EACH(f, 0, p->forms) {
+        sizes->form[f] = sizes->form[f] > 0 ? sizes->form[f] : 1;
+        sizes->inverse_form[f] = 1 / sizes->form[f];
+    }
     const ic_index *entry = p->metric_entry;
-    ic_clear(sizes->metric, p->matrix_start[p->order]);
+    ic_clear(sizes->metric, p->matrix_start[ic_free(p)]);
     for (int j = 0; j < p->unknowns; j++) {
         const double weight = 1 / ic_square(sizes->unknown[j]);
         for (int first = p->basis_start[j], a = first; a < p->basis_start[j + 1]; a++)
             for (int b = first; b <= a; b++)
                 sizes->metric[*entry++] += weight * p->basis_coefficient[a] * p->basis_coefficient[b];
     }
-    for (int j = 0; j < p->order; j++) sizes->coordinate[j] = 1 / sqrt(sizes->metric[p->matrix_start[j + 1] - 1] + IC_SMALLEST);
+    for (int j = 0; j < ic_free(p); j++)
+        sizes->coordinate[j] = 1 / sqrt(sizes->metric[p->matrix_start[j + 1] - 1] + IC_SMALLEST);
     sizes->is_new = 1;
 }
 
@@ -195,7 +199,7 @@ IC_LINKAGE double ic_scaled_square(const ic_sizes *sizes, const double *step) {
 /* The largest move of a form, in typical sizes. */
 IC_LINKAGE double ic_scaled_length(const ic_sizes *sizes, const double *forms) {
     double *move = sizes->cx->scratch.form;
-    IC_EACH(f, 0, sizes->cx->plan->forms) move[f] = fabs(forms[f]) / sizes->form[f];
+    IC_EACH(f, 0, sizes->cx->plan->forms) move[f] = fabs(forms[f]) * sizes->inverse_form[f];
     return ic_largest(move, sizes->cx->plan->forms, 0);
 }
 

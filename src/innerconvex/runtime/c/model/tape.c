@@ -2,46 +2,52 @@
 #include "model.h"
 #include "operations.h"
 
-enum { IC_PRODUCT_FIELDS = 5 };
-
-/* Most of a derivative is sums of products, so they are one instruction: a b + c d, or a b - c d. A run of them has
- * no branch for the processor to mispredict. Each has twice its target, plus one to subtract, and four registers. */
-static void run_products(const ic_index *code, int count, double *registers, int lanes) {
-    static const double signs[] = {1, -1};
-    for (const ic_index *end = code + IC_PRODUCT_FIELDS * count; code < end; code += IC_PRODUCT_FIELDS) {
-        double *result = registers + (code[0] >> 1) * lanes;
-        const double *a = registers + code[1] * lanes, *b = registers + code[2] * lanes;
-        const double *c = registers + code[3] * lanes, *d = registers + code[4] * lanes, sign = signs[code[0] & 1];
-        int l = 0;
-        do {
-            for (int k = 0; k < IC_LANE_BLOCK; k += IC_VECTOR, l += IC_VECTOR)
-                ic_store(result + l, ic_load(a + l) * ic_load(b + l) + sign * ic_load(c + l) * ic_load(d + l));
-        } while (l < lanes);
+/* Most of a derivative is sums of three kinds, which come in runs. Each sum has its target, its literal k and its
+ * operands. Registers are given by their offsets. */
+#define IC_EACH_SUM(operands, formula)                                                            \
+    for (const ic_index *end = sum + count * (2 + operands); sum < end; sum += 2 + operands) {    \
+        const ptrdiff_t to = sum[0], a = sum[2], b = sum[3], c = sum[operands], d = sum[1 + operands]; \
+        const double k = cx->plan->tape_literal[sum[1]];                                          \
+        double *at = registers;                                                                   \
+        (void)c, (void)d;                                                                         \
+        do ic_store(at + to, formula);                                                            \
+        while ((at += IC_VECTOR) < registers + lanes);                                            \
     }
+
+static void run_sums(const ic_context *cx, const ic_index *code, int lanes) {
+    const ic_index *sum = cx->plan->tape_sums + code[2];
+    const int count = code[1];
+    double *registers = cx->scratch.registers;
+    if (code[0] == IC_OP_LINEAR_SUMS) IC_EACH_SUM(2, ic_load(at + a) + k * ic_load(at + b))
+    else if (code[0] == IC_OP_MIXED_SUMS) IC_EACH_SUM(3, ic_load(at + a) + k * ic_load(at + b) * ic_load(at + d))
+    else IC_EACH_SUM(4, ic_load(at + a) * ic_load(at + b) + k * ic_load(at + c) * ic_load(at + d))
 }
 
-/* Runs instructions [begin, end) on `lanes` lanes, of which `used` belong to instances. */
+/* Runs instructions [begin, end) on `lanes` lanes, of which `used` belong to instances. An instruction has its
+ * operation, its target and two operands. A store's second is a factor, and a run of sums has its length and start. */
 static void run_lanes(const ic_context *cx, int begin, int end, const double *input, double *output, int stride,
                       int lanes, int used) {
     double *registers = cx->scratch.registers;
     for (const ic_index *code = cx->plan->tape_code + 4 * begin; begin < end; begin++, code += 4) {
-        if (code[0] == IC_OP_PRODUCTS) {
-            run_products(cx->plan->tape_products + IC_PRODUCT_FIELDS * code[2], code[1], registers, lanes);
+        if (code[0] >= IC_OP_LINEAR_SUMS) {
+            run_sums(cx, code, lanes);
+            continue;
+        }
+        if (code[0] == IC_OP_LITERAL) {
+            const double literal = cx->plan->tape_literal[code[2]];
+            IC_EACH_LANE(l, lanes) registers[code[1] + l] = literal;
             continue;
         }
         if (code[0] >= IC_OP_LOAD) {
-            double *to = code[0] == IC_OP_STORE ? output + code[1] * stride : registers + code[1] * lanes;
-            if (code[0] == IC_OP_LITERAL) {
-                const double literal = cx->plan->tape_literal[code[2]];
-                IC_EACH_LANE(l, lanes) to[l] = literal;
-            } else {
-                const double *from = code[0] == IC_OP_LOAD ? input + code[2] * stride : registers + code[2] * lanes;
-                IC_EACH_LANE(l, lanes) to[l] = from[l];
-            }
+            const int is_store = code[0] == IC_OP_STORE;
+            const double factor = is_store ? cx->plan->tape_literal[code[3]] : 1;
+            const double *from = is_store ? registers + code[2] : input + code[2] * stride;
+            double *to = is_store ? output + code[1] * stride : registers + code[1];
+            IC_EACH_LANE(l, lanes) to[l] = factor * from[l];
             continue;
         }
-        double *result = registers + code[1] * lanes;
-        const double *left = registers + code[2] * lanes, *right = registers + code[3] * lanes;
+        double *result = registers + code[1];
+        const double *left = registers + code[2], *right = registers + code[3];
         const int is_sine = IC_USES(SIN) && code[0] == IC_OP_SIN, is_cosine = IC_USES(COS) && code[0] == IC_OP_COS;
         if ((is_sine || is_cosine) && ic_sines(result, left, lanes, is_cosine)) continue;
         switch (code[0]) {
@@ -75,8 +81,8 @@ static void run_lanes(const ic_context *cx, int begin, int end, const double *in
 static void run_tape(const ic_context *cx, const ic_group *g, int begin, int end, const double *input, double *output,
                      int lines) {
     ic_clear(output, lines * g->lanes); /* a tape skips its structural zeros */
-    for (int first = 0; first < g->lanes; first += IC_TAPE_LANES) {
-        const int lanes = g->lanes - first < IC_TAPE_LANES ? g->lanes - first : IC_TAPE_LANES;
+    for (int first = 0; first < g->lanes; first += g->pass_lanes) {
+        const int lanes = g->lanes - first < g->pass_lanes ? g->lanes - first : g->pass_lanes;
         const int used = g->count - first < lanes ? g->count - first : lanes;
         run_lanes(cx, begin, end, input + first, output + first, g->lanes, lanes, used);
     }

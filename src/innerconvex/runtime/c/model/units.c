@@ -12,6 +12,7 @@
 #define IC_CAUTIOUS_SHARE 1e-2 /* of the rows' view; a size that is too small grows later, but none shrinks */
 #define IC_NOISY_RATE 1e15     /* a row that asks for a size below one over this holds only rounding errors */
 #define IC_CHANCE_VALUE 1e-4   /* of the rows' view; a smaller value says no more than a zero */
+#define IC_WELL_KNOWN 1e-2     /* of its loan; an unknown with this much need not learn from its neighbours */
 #define IC_MOST_SWEEPS 4       /* sizes pass along a chain in one direction in each */
 
 /* What the rows so far have said. A rate is one over the move that changes a row by its largest term. */
@@ -45,6 +46,9 @@ static double corrected_size(const review *r, int j) {
     return r->greatest_rate[j] * loan * IC_FAR_TOO_SMALL < 1 ? IC_CAUTIOUS_SHARE / r->greatest_rate[j] : 0;
 }
 
+/* Rates only widen, so a loan that stands on both sides stays. Further rows would change little of what is known. */
+static inline int is_settled(const review *r, int j) { return r->least_rate[j] == 0; }
+
 static inline void rate_entry(review *r, const visit *v, int j, double rate) {
     const double known = r->known[j], loan = r->sizes->loan[j];
     if (!(rate > IC_TINY && rate < IC_NOISY_RATE)) return;
@@ -57,19 +61,23 @@ static inline void rate_entry(review *r, const visit *v, int j, double rate) {
     } else if (fabs(v->leader * rate - 1) < 0.5) { /* they weigh alike, as a state does at two nodes */
         r->known[j] = ic_max(known, ic_min(loan, v->leader));
     }
+    const int stands =
+        r->least_rate[j] * loan <= IC_FAR_TOO_LARGE && r->greatest_rate[j] * loan * IC_FAR_TOO_SMALL >= 1;
+    if (stands && r->known[j] >= IC_WELL_KNOWN * loan) r->least_rate[j] = 0;
 }
 
-static inline void visit_entry(review *r, visit *v, int j, double slope, double bend) {
-    if (v->inverse > 0) {
-        rate_entry(r, v, j, slope * v->inverse + (bend > 0 ? sqrt(bend * v->inverse) : 0));
-        return;
-    }
+static inline void weigh_entry(const review *r, visit *v, int j, double slope, double bend) {
     const double term = r->known[j] * (slope + r->known[j] * bend);
     v->leader = term > v->largest ? r->known[j] : v->leader;
     v->largest = ic_max(term, v->largest);
 }
 
-static inline void visit_form(review *r, visit *v, int form, double slope, double bend) {
+static inline void visit_entry(review *r, visit *v, int j, double slope, double bend) {
+    if (v->inverse == 0) weigh_entry(r, v, j, slope, bend);
+    else if (!is_settled(r, j)) rate_entry(r, v, j, slope * v->inverse + (bend > 0 ? sqrt(bend * v->inverse) : 0));
+}
+
+static void visit_form(review *r, visit *v, int form, double slope, double bend) {
     const ic_context *cx = r->sizes->cx;
     const ic_plan *p = cx->plan;
     for (int e = p->form_start[form]; e < p->form_start[form + 1]; e++) {
@@ -89,11 +97,22 @@ static void review_row(review *r, int i) {
     const ic_model *model = r->model;
     const ic_plan *p = model->cx->plan;
     if (!has_a_view(p, i)) return;
-    IC_EACH_VISIT(v, model->row_base[i])
-        for (int k = p->row_start[i]; k < p->row_start[i + 1]; k++) {
-            v.is_sure = model->bend[k] != 0 || model->cx->given[p->row_coefficient[k]] != 0;
-            visit_form(r, &v, p->row_form[k], fabs(model->jacobian_base[k]), 0.5 * fabs(model->bend[k]));
-        }
+    const double *slope = model->jacobian_base, *bend = model->bend, *given = model->cx->given;
+    const int begin = p->row_start[i], end = p->row_start[i + 1];
+    visit v = {fabs(model->row_base[i]), 0, 0, 1};
+    for (int k = begin; k < end; k++) {
+        const int j = p->form_alone[p->row_form[k]];
+        if (j >= 0) weigh_entry(r, &v, j, fabs(slope[k]), 0.5 * fabs(bend[k]));
+        else visit_form(r, &v, p->row_form[k], fabs(slope[k]), 0.5 * fabs(bend[k]));
+    }
+    if (!(v.largest > IC_TINY)) return;
+    v.inverse = 1 / v.largest;
+    for (int k = begin; k < end; k++) {
+        const int j = p->form_alone[p->row_form[k]];
+        if (j >= 0 && is_settled(r, j)) continue;
+        v.is_sure = bend[k] != 0 || given[p->row_coefficient[k]] != 0;
+        visit_form(r, &v, p->row_form[k], fabs(slope[k]), 0.5 * fabs(bend[k]));
+    }
 }
 
 static void review_equality(review *r, const ic_point *point, int i) {

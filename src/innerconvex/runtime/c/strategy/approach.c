@@ -52,7 +52,7 @@ IC_LINKAGE void ic_price_residual(ic_solver *s, ic_approach *a) {
     if (!ic_has_nonlinear_equalities(s->cx.plan)) return;
     a->residual = ic_residual_norm(s, 0);
     if (a->is_soft && !(a->residual > IC_SOFT_GOAL * a->first_residual)) {
-        a->is_soft = 0;
+        a->is_soft = a->is_flat = 0;
         s->duals.barrier = ic_min(s->duals.barrier, IC_KEPT_WIDENING * a->hard_barrier);
     }
     if (!a->is_soft) return;
@@ -104,6 +104,8 @@ IC_LINKAGE int ic_must_soften(ic_solver *s, ic_approach *a) {
 #define IC_TRUSTED_LENGTH 0.4  /* if this much of it was taken, */
 #define IC_PROGRESS 0.9        /* and the residual did not fall to this share */
 #define IC_SOFT_SOLVED 0.2     /* or if its decrement is below this share of the priced residual */
+#define IC_FLATTENING_RAISES 2 /* without progress, after which the rows' own curvature is suspected, */
+#define IC_DOMINANT_SHIFT 10   /* if it called for a shift of this many times the damping */
 #define IC_MOST_PRICE_RAISES 7 /* without progress, after which the residual is at a local minimum */
 
 /* Learns from a step of this length, which led to the trial point. Returns 0 if the residual is trapped. */
@@ -127,6 +129,9 @@ IC_LINKAGE int ic_adapt_approach(ic_solver *s, ic_approach *a, double length, do
     const int is_slow = length > IC_TRUSTED_LENGTH && after > IC_PROGRESS * a->residual;
     const int is_solved = s->newton.decrement < IC_SOFT_SOLVED * a->price * a->residual;
     if (!(left > IC_MOST_LEFT && (is_slow || is_solved))) return 1;
+    /* A higher price only raises the shift that holds these steps back, so they go on as Levenberg and Marquardt's. */
+    if (!a->is_flat && a->raises >= IC_FLATTENING_RAISES && shift > IC_DOMINANT_SHIFT * s->newton.damping)
+        return a->is_flat = 1;
     a->price *= IC_PRICE_FACTOR;
     widen_to(&s->duals, IC_RAISED_SOFT_GAP * a->price * after);
     if (a->raises == 0 || after < IC_PROGRESS * a->stuck_residual) {

@@ -18,7 +18,7 @@ static int is_stationary(const ic_duals *duals, const ic_model *model, double si
         cx->scratch.form[p->row_form[k]] = model->jacobian[k];
     ic_from_forms(cx, cx->scratch.form, of_cost);
     ic_lagrangian_gradient(duals, model, gradient);
-    for (int j = 0; j < p->order; j++)
+    for (int j = 0; j < ic_free(p); j++)
         if (!(fabs(gradient[j]) <= share * (fabs(of_cost[j]) + size / model->sizes->coordinate[j]))) return 0;
     return 1;
 }

@@ -21,10 +21,6 @@ IC_LINKAGE int ic_centre_is_best(const ic_solver *s) {
     return is_same;
 }
 
-static int has_gained_on(const ic_record *record, ic_verdict before) {
-    return !before.admissible || record->at_best.cost < before.cost - ic_accuracy(record, before.cost);
-}
-
 /* The convex loop's optimum is probed like the curvature loop's, if the tolerance is tight enough to pay for it. */
 static int finds_way_past_bounds(ic_solver *s) { return ic_finds_way_down(s, 0, s->cx.options->tolerance < IC_LOOSE); }
 
@@ -62,6 +58,12 @@ static ic_outcome follow_curvature(ic_solver *s) {
 static ic_outcome descend_with_equalities(ic_solver *s) {
     for (int round = 0; round < IC_MOST_ROUNDS; round++) {
         const ic_outcome outcome = follow_curvature(s);
+        const int is_lost = outcome != IC_STOPPED && !(outcome == IC_SOLVED && ic_centre_is_best(s));
+        if (s->has_leapt && is_lost) {
+            s->has_leapt = 0;
+            if (!ic_set_out_from(s, s->record.origin, IC_COLD_PUSH)) return IC_FAILED;
+            continue;
+        }
         if (outcome == IC_STRAYED) {
             s->tube *= IC_TUBE_NARROWING;
             if (!ic_set_out_from(s, s->record.best, 0)) return IC_FAILED;
@@ -95,7 +97,7 @@ static ic_outcome seek_second_descent(ic_solver *s) {
     IC_EACH(i, s->cx.plan->definition_end, s->cx.plan->inequality_end) s->duals.reach[i] *= IC_SECOND_REACH;
     const ic_outcome outcome = is_ready ? ic_curvature_loop(s, budget) : IC_FAILED;
     s->record.least_gain = 0;
-    if (has_gained_on(&s->record, first))
+    if (s->record.at_best.cost < first.cost - ic_accuracy(&s->record, first.cost))
         return outcome == IC_SOLVED && !ic_finds_way_down(s, 1, 1) ? IC_SOLVED : IC_FAILED;
 
     /* The first answer stands, even if a limit cut the second descent short. */

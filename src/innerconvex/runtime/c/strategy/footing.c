@@ -42,6 +42,21 @@ IC_LINKAGE void ic_take_bearings(ic_solver *s) {
     s->convexified_at = s->model.is_expanded ? s->trial.evaluations : 0;
 }
 
+/* A start that is plainly off the eliminated equalities is not admissible, and the bearings that count are taken once
+ * it is on them. Until then, the sizes of its linear terms will do. */
+IC_LINKAGE void ic_take_first_bearings(ic_solver *s) {
+    const ic_plan *p = s->cx.plan;
+    double residual = 0;
+    for (int i = 0; i < p->eliminated; i++) residual = ic_max(fabs(s->trial.values[p->equality_value[i]]), residual);
+    if (residual > s->cx.options->feasibility_tolerance && isfinite(s->trial.verdict.violation)) {
+        ic_size_unknowns(&s->sizes, &s->trial);
+        ic_size_constraints(&s->sizes, &s->model);
+        ic_set_tolerances(&s->sizes);
+        if (residual > s->sizes.most_violation) return;
+    }
+    ic_take_bearings(s);
+}
+
 #define IC_MOST_FOOTINGS 10
 #define IC_FIRST_FOOTING 1e-3 /* typical sizes; with the next, the last try is some twenty away */
 #define IC_FOOTING_GROWTH 3

@@ -11,6 +11,13 @@ IC_LINKAGE int ic_harvest(ic_solver *s) {
     s->harvest.step = s->watch.newton_steps;
     s->harvest.residual = ic_residual_norm(s, 1);
     s->harvest.corrections = ic_project(&s->projection, &s->newton, &s->duals, &s->model, &s->trial);
+    const int is_first_failure =
+        !s->trial.verdict.admissible && !s->record.at_best.admissible && !s->harvest.has_simulated;
+    if (is_first_failure && s->cx.plan->simulated) {
+        s->harvest.has_simulated = 1;
+        ic_evaluate_unknowns(&s->trial, s->model.centre);
+        ic_simulate(&s->trial);
+    }
     return s->trial.verdict.admissible && ic_offer(&s->record, &s->trial, NAN, IC_OFFER);
 }
 
@@ -40,7 +47,8 @@ static int is_likely_to_pay(ic_solver *s, double residual) {
     const ic_verdict best = s->record.at_best;
     const int is_urgent = steps_left(s) < IC_LAST_STEPS, steps = s->watch.newton_steps - s->harvest.step;
     if (!best.admissible)
-        return is_urgent || residual < IC_RETRY_RESIDUAL * s->harvest.residual || steps >= IC_RETRY_STEPS;
+        return is_urgent || !s->harvest.corrections || residual < IC_RETRY_RESIDUAL * s->harvest.residual ||
+               steps >= IC_RETRY_STEPS;
     const double gain = best.cost - foreseen_cost(s);
     const int is_worthy = gain > IC_WORTHY_GAIN * ic_size_of_cost(&s->record, best.cost);
     const int allowed = gain > s->newton.decrement ? IC_CLOSING_CORRECTIONS : IC_CORRECTIONS_PER_STEP;
@@ -69,6 +77,16 @@ IC_LINKAGE void ic_harvest_last_step(ic_solver *s) {
     ic_copy(s->bookmark, s->trial.values, unknowns);
     ic_harvest(s);
     if (ic_must_stop(&s->watch)) return;
-    ic_copy(s->trial.values, s->bookmark, unknowns);
-    ic_evaluate(&s->trial, 0);
+    ic_evaluate_unknowns(&s->trial, s->bookmark);
+}
+
+/* Replaces the point that a last step has reached by its projection, which spares the steps that would only meet
+ * the equalities. */
+IC_LINKAGE void ic_project_step(ic_solver *s) {
+    const ic_plan *p = s->cx.plan;
+    if (!can_project(s)) return;
+    ic_copy(s->bookmark, s->trial.values, p->unknowns);
+    ic_project(&s->projection, &s->newton, &s->duals, &s->model, &s->trial);
+    if (s->trial.verdict.admissible) ic_follow_margins(&s->duals, &s->trial);
+    else ic_evaluate_unknowns(&s->trial, s->bookmark);
 }

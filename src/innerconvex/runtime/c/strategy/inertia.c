@@ -12,13 +12,13 @@
 #define IC_UNSHIFTED_PERIOD 3   /* dynamics need a shift for many steps in a row, so only every third tries without */
 
 /* Factorises with the least shift found. Returns that shift, or a negative number if none will do. */
-IC_LINKAGE double ic_factorise_shifted(ic_solver *s, ic_shifts *shifts, double curvature) {
+IC_LINKAGE double ic_factorise_shifted(ic_solver *s, ic_shifts *shifts, double curvature, ic_curvature kind) {
     ic_newton *newton = &s->newton;
     const double last = shifts->last;
     const double first =
         last > 0 ? ic_max(last / IC_SHIFT_FALL, IC_LEAST_SHIFT * curvature) : IC_FIRST_SHIFT * curvature;
     double shift = ic_has_nonlinear_equalities(s->cx.plan) && shifts->run % IC_UNSHIFTED_PERIOD ? first : 0;
-    ic_assemble(newton, &s->duals, &s->model, IC_TRUE_CURVATURE);
+    ic_assemble(newton, &s->duals, &s->model, kind);
     ic_shift_matrix(newton, IC_STANDING_SHIFT * curvature + newton->damping + shift);
     while (!ic_factorise(&newton->factor, 0)) {
         const double next = shift == 0 ? first : shift * (last > 0 ? IC_SHIFT_RISE : IC_FIRST_SHIFT_RISE);

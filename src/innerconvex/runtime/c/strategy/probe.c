@@ -48,7 +48,7 @@ static double find_flat_direction(ic_solver *s, int has_signs, int solves) {
     }
     for (int k = 0; k < solves; k++) {
         ic_clear(newton->direction, p->order);
-        ic_add_symmetric(p, 1, s->sizes.metric, s->noise, newton->direction);
+        ic_add_symmetric(p, ic_free(p), 1, s->sizes.metric, s->noise, newton->direction);
         ic_solve_system(newton);
         ic_copy(s->noise, newton->direction, p->order);
     }

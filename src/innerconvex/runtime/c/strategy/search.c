@@ -19,7 +19,7 @@ static double push_of(const ic_solver *s) {
 static int enter_from_start(ic_solver *s) {
     /* The equalities tell of the sizes, but the small push from the bounds would only mislead. */
     if (!s->trial.verdict.admissible && ic_meet_eliminated(&s->trial, 1)) {
-        ic_settle(&s->trial, 1);
+        if (ic_clip_to_bounds(&s->trial)) ic_settle(&s->trial, 1);
         ic_take_bearings(s);
     }
     const int is_consistent = ic_enter(s, push_of(s));
@@ -90,12 +90,14 @@ IC_LINKAGE ic_status ic_search(ic_solver *s) {
     const int variables = s->cx.plan->variables;
 
     s->tube = IC_WIDEST_TUBE;
+    s->is_blank = ic_has_nonlinear_equalities(s->cx.plan) && ic_is_blank_start(s, record->origin);
 
     /* Get onto the linear constraints, and find a footing there. */
     record->culprit = crossed_bounds(&s->cx);
     if (record->culprit >= 0) return IC_INFEASIBLE;
     if (!enter_from_start(s)) return isfinite(s->trial.verdict.violation) ? IC_INFEASIBLE : IC_INVALID_NUMBER;
     ic_copy(record->origin, s->trial.values, variables);
+    s->model.reuse = s->given_multipliers ? IC_SLIGHT_PUSH : 0; /* the push hardly changed them */
     if (!ic_set_out(s, s->given_multipliers)) return IC_INVALID_NUMBER;
     ic_copy(record->origin, s->model.centre, variables);
 

@@ -37,6 +37,8 @@ typedef struct {
     double tube;                     /* the residual that a step may reach once a point is admissible */
     uint32_t random;
     unsigned convexified_at; /* the trial point's evaluation for which the model has its bounds already */
+    int is_partial;          /* Newton steps leave out the curvature of the equalities */
+    int is_blank, has_leapt; /* the start held no route, and the last descent began without the keep-out zones */
     int has_opened, had_second_descent, had_second_review;
     struct {
         int found, misled; /* ways down, and those after which the descent came back */
@@ -47,7 +49,8 @@ typedef struct {
         double cost; /* before the last crossing */
     } kinks;
     struct {
-        int corrections, step;  /* of the last projection, and the Newton step that it came at */
+        int corrections, step; /* of the last projection, and the Newton step that it came at */
+        int has_simulated;
         double residual;        /* from which it set out */
         double step_time, time; /* the last Newton step's duration, and its end */
     } harvest;
@@ -55,6 +58,8 @@ typedef struct {
 
 /* How a loop or a descent ends. */
 typedef enum {
+    IC_GOING, /* within a loop: the step was taken, */
+    IC_AGAIN, /* or must be found anew */
     IC_SOLVED,
     IC_NEARLY_SOLVED, /* the convex loop leaves the last digits to true curvature */
     IC_CRAWLING,      /* it ran out of patience while still gaining */
@@ -72,6 +77,8 @@ static inline int ic_has_free_kinks(const ic_solver *s) {
     return !s->kinks.are_held && s->cx.plan->branch_end > s->cx.plan->trust_end;
 }
 
+static inline int ic_is_partial(const ic_solver *s) { return IC_MAY_HAVE_EQUALITIES && s->is_partial; }
+
 static inline double ic_centre_accuracy(const ic_solver *s) { return ic_accuracy(&s->record, s->model.at_centre.cost); }
 static inline double ic_centre_size(const ic_solver *s) { return ic_size_of_cost(&s->record, s->model.at_centre.cost); }
 
@@ -80,6 +87,7 @@ IC_LINKAGE int ic_enter(ic_solver *s, double push);
 
 /* footing.c */
 IC_LINKAGE int ic_move_centre(ic_solver *s, ic_detail detail);
+IC_LINKAGE void ic_take_first_bearings(ic_solver *s);
 IC_LINKAGE void ic_take_bearings(ic_solver *s);
 IC_LINKAGE int ic_set_out(ic_solver *s, const double *multipliers);
 IC_LINKAGE int ic_set_out_from(ic_solver *s, const double *point, double push);
@@ -106,6 +114,7 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_solver *s, int patience, int restoring);
 /* approach.c */
 typedef struct {
     int is_soft;
+    int is_flat; /* the soft rows' curvature is left out */
     int has_stepped;
     double residual; /* of the nonlinear rows at the centre: the 2-norm, in their sizes */
     double price;    /* of that residual */
@@ -126,6 +135,7 @@ IC_LINKAGE double ic_least_soft_gap(const ic_approach *approach);
 IC_LINKAGE int ic_harvest(ic_solver *s);
 IC_LINKAGE int ic_harvest_centre(ic_solver *s, double residual);
 IC_LINKAGE void ic_harvest_last_step(ic_solver *s);
+IC_LINKAGE void ic_project_step(ic_solver *s);
 
 /* dependence.c */
 typedef struct {
@@ -141,9 +151,64 @@ typedef struct {
     double last; /* shift that was not zero */
     int run;     /* of factorisations that had one */
 } ic_shifts;
-IC_LINKAGE double ic_factorise_shifted(ic_solver *s, ic_shifts *shifts, double curvature);
+IC_LINKAGE double ic_factorise_shifted(ic_solver *s, ic_shifts *shifts, double curvature, ic_curvature kind);
 
 /* curvature_loop.c */
+typedef enum {
+    IC_OPENING,  /* a cold start, which ends at once if its first direction cannot be trusted */
+    IC_SEEKING,  /* the cost counts for little, the barrier stays, and the first admissible point is the end */
+    IC_LEAPING,  /* the non-convex inequalities are out of the way, and the barrier stays */
+    IC_RESUMING, /* after either */
+    IC_PLAIN
+} ic_leg;
+
+/* What the loop remembers of its steps. */
+typedef struct {
+    ic_leg leg;
+    ic_filter filter;
+    ic_approach approach;
+    ic_dependence dependence;
+    ic_shifts shifts;
+    double shift; /* of the last step, with its damping */
+    double decrement, length;
+    double widest_gap;  /* a wider barrier would drown the cost */
+    double window_cost; /* once the steps had settled at this barrier, or after its last review */
+    double lowest_cost; /* of its own points, while the best point is another */
+    int window, waits, jams, idle, unrecorded, cut_short;
+    struct {
+        double decrement, waited; /* at its last fair fall, and the steps since */
+        int cuts;
+    } partial;
+} ic_course;
+
+IC_LINKAGE ic_outcome ic_take_steps(ic_solver *s, int last_step, ic_leg leg);
+
+/* optimality.c */
+/* How the centre stands. All but the curvature are in units of the cost. */
+typedef struct {
+    double dual, primal, centrality; /* the largest error of each kind */
+    double priced_residual;
+    double accuracy, size, curvature; /* what is asked, the cost's size, and a typical curvature */
+} ic_survey;
+IC_LINKAGE ic_survey ic_survey_centre(const ic_solver *s, const ic_course *c);
+IC_LINKAGE int ic_is_optimal(const ic_solver *s, const ic_course *c, ic_survey v);
+IC_LINKAGE int ic_is_last_step(const ic_solver *s, const ic_course *c, ic_survey v);
+IC_LINKAGE int ic_is_confirmed(ic_solver *s, ic_course *c, ic_survey v);
+IC_LINKAGE ic_outcome ic_classify(ic_solver *s, const ic_course *c, ic_survey v);
+
+/* barrier_rules.c */
+#define IC_BARRIER_RISE 10
+IC_LINKAGE void ic_lower_barrier(ic_solver *s, ic_course *c, ic_survey v);
+IC_LINKAGE double ic_predict_barrier(ic_solver *s, ic_course *c, ic_survey v, int may_move);
+IC_LINKAGE int ic_needs_wider_barrier(const ic_solver *s, ic_course *c);
+
+/* gauss_newton.c */
+IC_LINKAGE int ic_misses_curvature(const ic_solver *s, ic_course *c, double length);
+IC_LINKAGE int ic_is_blank_start(const ic_solver *s, const double *start);
+
+/* legs.c */
+IC_LINKAGE int ic_begin_steps(ic_solver *s);
+IC_LINKAGE void ic_forget_equality_multipliers(ic_solver *s);
 IC_LINKAGE ic_outcome ic_curvature_loop(ic_solver *s, int budget);
 
 /* probe.c */

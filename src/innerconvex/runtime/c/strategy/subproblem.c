@@ -123,6 +123,7 @@ static double error_to_reach(const ic_solver *s, double merit, double accuracy) 
 #define IC_EXACT_DECREMENT 0.1 /* the share of its decrement that a step of the paper's loop may leave undone */
 #define IC_SOLVED_DECREMENT 10 /* accuracies; after a step with more, the gap is not yet to be believed */
 #define IC_MOST_MODEL_STEPS 60
+#define IC_MOST_GAP_LEFT 10 /* times the decrease; a fresh model is worth more than another step on this one */
 #define IC_MOST_RETRIES 40
 #define IC_STUCK_STEP 1e-10
 #define IC_FAR_STEP 1e3 /* typical sizes; a step this long is tried rather than lengthened */
@@ -166,7 +167,7 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_solver *s) {
         /* Take it as soon as it gains a fair share of what the model has to give. */
         const int is_first_admissible = s->trial.verdict.admissible && !s->record.at_best.admissible;
         const int delivers = made.decrease > 0 && made.decrease >= IC_FAIR_SHARE * expected;
-        made.moved = is_first_admissible || (delivers && (is_last || gap <= 2 * made.decrease));
+        made.moved = is_first_admissible || (delivers && (is_last || gap <= IC_MOST_GAP_LEFT * made.decrease));
         if (is_fast && made.moved) {
             ic_raise_weights(model, 1);
             return made;
