@@ -203,7 +203,7 @@ IC_LINKAGE double ic_scaled_length(const ic_sizes *sizes, const double *forms) {
     return ic_largest(move, sizes->cx->plan->forms, 0);
 }
 
-/* The most that a tangent with this gradient changes over a move of one typical size in one coordinate. The gradient is lost. */
+/* The most that a tangent changes over a move of one typical size in one coordinate. It overwrites the gradient. */
 IC_LINKAGE double ic_steepest(const ic_sizes *sizes, double *gradient) {
     const int order = sizes->cx->plan->order;
     IC_EACH(j, 0, order) gradient[j] = fabs(gradient[j]) * sizes->coordinate[j];

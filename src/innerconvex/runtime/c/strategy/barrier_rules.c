@@ -26,10 +26,10 @@ IC_LINKAGE void ic_lower_barrier(ic_solver *s, ic_course *c, ic_survey v) {
     s->duals.barrier = barrier;
 }
 
-#define IC_LEAST_PREDICTED 0.01 /* of the gap; a faster fall would outrun the equalities' tangents, */
-#define IC_GAP_OF_DECREMENT \
-    0.02                    /* and so would a gap below this share of the decrement, or below their priced residual, */
-#define IC_MOST_PREDICTED 3 /* though it rises by no more than this */
+/* A gap that fell faster, or below the priced residual and a share of the decrement, would outrun the tangents. */
+#define IC_LEAST_PREDICTED 0.01 /* of the present gap */
+#define IC_MOST_PREDICTED 3
+#define IC_GAP_OF_DECREMENT 0.02
 
 /* Mehrotra's rule, for a factorised matrix: the barrier falls as far as a step with none gets. It needs curvature that
  * holds over the whole step. Returns the weight of that step's second-order term in the next direction. */

@@ -64,8 +64,10 @@ static ic_outcome search(ic_solver *s, ic_course *c) {
     if (c->approach.is_soft) c->filter.entries = 0;
     if (s->watch.stopped) return IC_STOPPED;
     if (!ic_adapt_approach(s, &c->approach, length, c->shift)) return IC_TRAPPED;
+    c->decrement = s->newton.decrement;
     if (ic_is_partial(s) && c->leg != IC_LEAPING && ic_misses_curvature(s, c, length)) {
         s->is_partial = 0;
+        c->decrement = INFINITY; /* it proves nothing of the true curvature */
         if (length == 0) return ic_begin_steps(s) ? IC_AGAIN : IC_FAILED;
     }
     if (length == 0) return IC_FAILED;
@@ -132,7 +134,6 @@ static ic_outcome take_step(ic_solver *s, ic_course *c, int steps) {
     if (searched != IC_GOING) return searched;
 
     /* Offer the new point, and make it the centre. */
-    c->decrement = s->newton.decrement;
     if (!is_leaping && ic_is_last_step(s, c, v)) ic_project_step(s);
     offer_step(s, c, steps, v);
     if (!is_leaping) ic_harvest_last_step(s);

@@ -5,19 +5,22 @@
  */
 #include "strategy.h"
 
-#define IC_CUT 0.6 /* of the way to the boundary; the line search has halved such a step */
-#define IC_MOST_CUTS 2
-#define IC_FAIR_FALL 0.3      /* of the least decrement so far, which must be reached within */
-#define IC_PARTIAL_PATIENCE 4 /* this many whole steps, */
-#define IC_LEAST_COUNTED \
-    0.2 /* or shorter ones that count at least this much. That bounds the use of the predicted barrier */
+#define IC_CUT 0.6     /* of the way to the boundary; the line search has halved such a step, */
+#define IC_MOST_CUTS 2 /* which may happen once by chance */
+/* The decrement must keep falling, which also bounds the use of the predicted barrier. */
+#define IC_FAIR_FALL 0.3      /* it must reach this share */
+#define IC_PARTIAL_PATIENCE 4 /* within this many whole steps */
+#define IC_LEAST_COUNTED 0.2  /* of a step, however short it was */
+#define IC_NEWTONS_DIGITS 1e-6 /* of the cost; beyond them, true steps give the point and its multipliers far more */
 
-/* Learns from a step of this length. Returns whether the missing curvature has shown itself too often. */
+/* Learns from a step of this length. Returns whether the next steps need the whole curvature. */
 IC_LINKAGE int ic_misses_curvature(const ic_solver *s, ic_course *c, double length) {
-    const int has_fallen = !c->partial.decrement || s->newton.decrement < IC_FAIR_FALL * c->partial.decrement;
-    if (has_fallen) c->partial.decrement = s->newton.decrement + IC_SMALLEST;
+    const double decrement = s->newton.decrement;
+    const int has_fallen = !c->partial.decrement || decrement < IC_FAIR_FALL * c->partial.decrement;
+    if (has_fallen) c->partial.decrement = decrement + IC_SMALLEST;
     c->partial.waited = has_fallen ? 0 : c->partial.waited + ic_max(length, IC_LEAST_COUNTED);
     c->partial.cuts += length < IC_CUT * s->newton.unblocked.primal;
+    if (s->cx.options->tolerance < IC_NEWTONS_DIGITS && decrement < IC_NEWTONS_DIGITS * ic_centre_size(s)) return 1;
     return length == 0 || c->partial.cuts >= IC_MOST_CUTS || c->partial.waited >= IC_PARTIAL_PATIENCE;
 }
 
