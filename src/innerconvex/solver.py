@@ -18,7 +18,7 @@ from innerconvex.reporting.display import Summary, solver_summary
 from innerconvex.result import Context, Iterate, Result
 from innerconvex.runtime import _native
 from innerconvex.solving.compilation import compile_nlp
-from innerconvex.solving.options import TRUST_LOOP, runtime_options, seconds_of
+from innerconvex.solving.options import runtime_options, seconds_of
 from innerconvex.solving.progress import IterationTable
 
 _FLOAT = np.dtype(float)
@@ -79,11 +79,7 @@ class Solver:
         terms = self._problem_state["terms"]
         approximations = [approximation_of(method), *(term[1] for term in terms.values() if term[1])]
         self._runtime_options = runtime_options(options, approximations)
-        linearises = self._runtime_options["loop"] == TRUST_LOOP
-        trust_region = linearises or self._runtime_options["trust_radius"] > 0
-        self._plan, self._explanation, declarations = compile_nlp(
-            nlp, terms, approximations[0], trust_region, not linearises
-        )
+        self._plan, self._explanation, declarations = compile_nlp(nlp, terms, approximations[0], self._runtime_options)
         arrays = {name: array.tobytes() for name, array in self._plan.arrays.items()}
         self._handle, self._workspace_size = _native.load(self._plan.sizes, arrays, self._runtime_options)
         settled = frozenset(self._plan.arrays["settled_source"].tolist())

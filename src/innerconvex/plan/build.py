@@ -28,9 +28,9 @@ class _Kind(IntEnum):
     CONE = 2
 
 
-def build_plan(problem: SmoothProblem, groups: Sequence[Group], trust_region: bool) -> Plan:
+def build_plan(problem: SmoothProblem, groups: Sequence[Group], trust_region: bool, tolerance: float) -> Plan:
     graph, tables = problem.graph, Tables()
-    basis, rows = eliminate(problem, tables)
+    basis, rows = eliminate(problem, tolerance, tables)
     forms = Forms(graph, basis)
     blocks = [_input_forms(problem, group, forms) for group in groups]
     if trust_region:
@@ -199,7 +199,7 @@ def _store_unknowns(problem: SmoothProblem, basis: sp.csr_array, position: Integ
         is_epigraph=[auxiliary.is_epigraph for auxiliary in problem.auxiliaries],
     )
     tables.reals(basis_coefficient=basis.data)
-    nodes = np.array([graph.literal(value) for value in basis.data.tolist()], dtype=np.int64)
+    nodes = graph.literals(basis.data)
     store_map("to_unknowns", basis.shape[0], lines_of(basis), position[basis.indices], nodes, tables)
     tables.nodes(
         source_value=[*graph.unknowns[:variables], *problem.constraints, problem.cost],

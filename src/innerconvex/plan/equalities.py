@@ -15,7 +15,7 @@ from innerconvex.structure.rows import Role, Row, SmoothProblem
 _LEAST_PIVOT = 1e-12  # of A A', beside its diagonal entry
 
 
-def eliminate(problem: SmoothProblem, tables: Tables) -> tuple[sp.csr_array, list[Row]]:
+def eliminate(problem: SmoothProblem, tolerance: float, tables: Tables) -> tuple[sp.csr_array, list[Row]]:
     """Return the basis Z of the steps that remain, and the rows that it does not take care of."""
     number, size = problem.graph.number, len(problem.graph.unknowns)
     constant = [
@@ -26,7 +26,7 @@ def eliminate(problem: SmoothProblem, tables: Tables) -> tuple[sp.csr_array, lis
     # Fixed variables can always be removed, even when the other rows stay in the Newton system.
     for removed in (constant, [row for row in constant if len(row.sum.linear) <= 1]):
         vectors = [{variable: number[c] for variable, c in row.sum.linear.items()} for row in removed]
-        space = null_space(vectors, size)
+        space = null_space(vectors, size, tolerance)
         if space is None:
             continue
         matrix = matrix_of([vectors[index] for index in space.independent], size)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Hashable
 
+import numpy as np
 import scipy.sparse as sp
 
 from innerconvex.plan.nullspace import CANCELLED
+from innerconvex.plan.patterns import lines_of
 from innerconvex.structure.graph import Graph
 from innerconvex.structure.sums import Weights
 
@@ -20,8 +21,17 @@ class Forms:
         self.reduced: list[Weights] = []
         self.graph = graph
         self._index: dict[Hashable, int] = {}
-        bounds, columns, values = basis.indptr.tolist(), basis.indices.tolist(), basis.data.tolist()
-        self._basis = [list(zip(columns[a:b], values[a:b], strict=True)) for a, b in itertools.pairwise(bounds)]
+        self._bounds, self._entries = (
+            basis.indptr.tolist(),
+            list(zip(basis.indices.tolist(), basis.data.tolist(), strict=True)),
+        )
+        # Most unknowns are in no linear equality, and are a coordinate by themselves.
+        is_alone = (
+            (np.bincount(basis.indices)[basis.indices] == 1)
+            & (np.diff(basis.indptr)[lines_of(basis)] == 1)
+            & (basis.data == 1)
+        )
+        self._plain = dict(zip(lines_of(basis)[is_alone].tolist(), basis.indices[is_alone].tolist(), strict=True))
 
     def index(self, linear: Weights, copy: int = 0) -> int:
         key = (frozenset(linear.items()), copy)
@@ -51,12 +61,14 @@ class Forms:
 
     def _reduce(self, linear: Weights) -> Weights:
         graph = self.graph
+        if linear.keys() <= self._plain.keys():
+            return {self._plain[unknown]: coefficient for unknown, coefficient in linear.items()}
         totals: dict[int, float] = {}
         sizes: dict[int, float] = {}
         parametric: Weights = {}
         for unknown, coefficient in linear.items():
             number = graph.number.get(coefficient)
-            for column, value in self._basis[unknown]:
+            for column, value in self._entries[self._bounds[unknown] : self._bounds[unknown + 1]]:
                 if number is None:
                     product = graph.times(coefficient, graph.literal(value))
                     parametric[column] = graph.plus(parametric.get(column, graph.zero), product)

@@ -5,10 +5,11 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from innerconvex.plan.patterns import Integers, entries, lines_of
 from innerconvex.plan.tables import Tables, concatenated, joined
@@ -97,7 +98,8 @@ def lay_out(steps: Sequence[Step], upper: sp.csc_array, stiffened: Integers) -> 
     plain, low = _Entries(number, fronts.owner[low[number]], high[number]), low[number]
 
     # A defining row goes with its unknown, and a stiffened one with the earliest that it has.
-    rows, defined = joined(step.rows for step in steps), joined(step.defined for step in steps)
+    rows = joined(step.rows for step in steps).astype(np.int64)
+    defined = joined(step.defined for step in steps).astype(np.int64)
     defining = entries(upper, rows, defined)
     number, slope_row, unknown = _entries_of(rows, ends, size)
     is_slope = number != defining[slope_row]
@@ -157,7 +159,13 @@ def lay_out(steps: Sequence[Step], upper: sp.csc_array, stiffened: Integers) -> 
     has_parent = parent >= 0
     is_first_child = np.zeros(count, dtype=bool)
     is_first_child[np.unique(parent, return_index=True)[1]] = True
-    fields = [fronts.defined, fronts.pivots, fronts.later, stiff_count, np.bincount(taker, minlength=count)]
+    fields: list[NDArray[Any]] = [
+        fronts.defined,
+        fronts.pivots,
+        fronts.later,
+        stiff_count,
+        np.bincount(taker, minlength=count),
+    ]
     fields += [slope_end, coupled_begin, coupled_end, ~np.isin(np.arange(count), parent), is_first_child & has_parent]
     fields += [np.cumsum(lengths) - lengths, own_at, own_at[parent], width[parent], kept_at]
     depth = fronts.pivots + stiff_count + corner
@@ -221,7 +229,9 @@ def _ranges(front: Integers, place: Integers, count: int) -> tuple[Integers, Int
 
 def _pool(parents: list[int], areas: list[int]) -> tuple[Integers, int]:
     """Return where each front lies, and the room for all. It lives from its first child's end to its own."""
-    slots, free, sizes = [-1] * len(parents), [], []
+    slots = [-1] * len(parents)
+    free: list[int] = []
+    sizes: list[int] = []
     for front, parent in enumerate(parents):
         for opened in (front, parent):
             if opened >= 0 and slots[opened] < 0:

@@ -7,13 +7,13 @@ Constant factors are carried along until they meet in a k, so the rounding may d
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 
 import casadi as ca
+import numpy as np
 
 from innerconvex.plan.operations import LITERAL, LOAD, STORE, SUMS, code_of
-from innerconvex.structure.instructions import numbered_instructions
+from innerconvex.structure.instructions import instruction_table
 
 _LARGEST_FACTOR = 1e30  # and its inverse; products and ratios of such factors cannot overflow
 _WINDOW = 1024  # steps that are reordered together. More would give longer runs, but hold more registers
@@ -25,16 +25,18 @@ Step = tuple[int, tuple[int, ...], float, int]
 Term = tuple[float, tuple[int, ...]]  # a factor, times the values of up to two steps
 
 
-def fused(function: ca.Function, slots: Sequence[int]) -> list[Step]:
-    """`slots` holds the place of each entry of the function's one output."""
-    code = numbered_instructions(function)
-    uses = Counter(code.left + code.right)
-    divisions = Counter(
-        right for operation, right in zip(code.operation, code.right, strict=True) if operation == ca.OP_DIV
-    )
+def fused(function: ca.Function, slots: Sequence[int], stores_plainly: bool = False) -> list[Step]:
+    """`slots` holds the place of each entry of the function's one output. A plain store has no factor."""
+    code = instruction_table(function)
+    count = len(code.operation) + 1  # the first counts no operand
+    uses = (np.bincount(code.left + 1, minlength=count) + np.bincount(code.right + 1, minlength=count))[1:]
+    divisions = np.bincount(code.right[code.operation == ca.OP_DIV], minlength=count).tolist()
+    columns = (code.operation, code.left, code.right, code.entry, code.constant, uses > 1)
     writer = _Writer()
     terms: list[Term] = []
-    for number, (operation, left, right, detail) in enumerate(zip(*code, strict=True)):
+    for operation, left, right, entry, constant, is_shared in zip(
+        *(column.tolist() for column in columns), strict=True
+    ):
         if operation in (ca.OP_ADD, ca.OP_SUB):
             term = writer.sum(terms[left], terms[right], 1 if operation == ca.OP_ADD else -1)
         elif operation == ca.OP_MUL:
@@ -46,16 +48,18 @@ def fused(function: ca.Function, slots: Sequence[int]) -> list[Step]:
         elif operation == ca.OP_DIV and (divisions[right] >= _SHARED_DIVISOR or not terms[right][1]):
             term = writer.product(terms[left], writer.inverse(terms[right]))
         elif operation == ca.OP_CONST:
-            term = (detail, ()) if _is_moderate(detail) else (1.0, (writer.literal(detail),))
+            term = (constant, ()) if _is_moderate(constant) else (1.0, (writer.literal(constant),))
         elif operation == ca.OP_INPUT:
-            term = 1.0, (writer.add(LOAD, (), slot=int(detail)),)
+            term = 1.0, (writer.add(LOAD, (), slot=entry),)
         elif operation == ca.OP_OUTPUT:
-            factor, operands = term = writer.linear(terms[left])
-            writer.add(STORE, operands or (writer.literal(1.0),), factor, slots[int(detail)])
+            factor, operands = term = (
+                (1.0, (writer.value(terms[left]),)) if stores_plainly else writer.linear(terms[left])
+            )
+            writer.add(STORE, operands or (writer.literal(1.0),), factor, slots[entry])
         else:
             operands = tuple([writer.value(terms[operand]) for operand in (left, right) if operand >= 0])
             term = 1.0, (writer.add(code_of(operation), operands),)
-        terms.append(writer.linear(term) if uses[number] > 1 else term)
+        terms.append(writer.linear(term) if is_shared else term)
     return writer.steps
 
 

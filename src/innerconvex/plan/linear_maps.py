@@ -40,7 +40,7 @@ def store_map(name: str, size: int | None, target: Integers, source: Integers, n
 
 
 def _quads(sources: Integers, run: Integers) -> Integers:
-    """Return sets of four sums in a run whose sources lie side by side, so that one vector holds them. Sets may overlap."""
+    """Return sets of four sums in a run whose sources lie side by side, as in a vector. Sets may overlap."""
     follows = (np.diff(sources, axis=0) == 1).all(axis=1) & (np.diff(run) == 0)
     begins = np.flatnonzero(np.r_[True, ~follows])
     counts = np.diff(begins, append=len(run))

@@ -18,7 +18,8 @@ Vector = dict[int, float]
 
 CANCELLED = 1e-11  # a sum this small beside its terms is rounding error
 _LONGEST_COLUMN = 80
-_WORST_CONDITION = 1e8  # of Z'Z, which multiplies the condition of every Newton matrix
+# The condition of Z'Z multiplies that of every Newton matrix, which itself grows as the tolerance falls.
+_SAFE_CONDITION, _WORST_CONDITION, _CONDITION_BY_TOLERANCE = 1e8, 1e11, 1e13
 
 
 class NullSpace(NamedTuple):
@@ -26,8 +27,10 @@ class NullSpace(NamedTuple):
     independent: list[int]  # the rows that no earlier rows imply
 
 
-def null_space(rows: Sequence[Vector], size: int) -> NullSpace | None:
-    """Return the basis, or None where it would be dense or ill-conditioned."""
+def null_space(rows: Sequence[Vector], size: int, tolerance: float = 0.0) -> NullSpace | None:
+    """Return the basis, or None where it would be dense, or too ill-conditioned for a solve to this tolerance."""
+    if not rows:
+        return NullSpace(sp.eye_array(size, format="csr"), [])
     place = _places(rows, size)
     columns: dict[int, Vector] = {variable: {variable: 1.0} for variable in range(size)}
     touching = [{variable} for variable in range(size)]
@@ -63,7 +66,8 @@ def null_space(rows: Sequence[Vector], size: int) -> NullSpace | None:
         for key, column in updated.items():
             store(key, column)
     basis = sp.csr_array(matrix_of([columns[key] for key in sorted(columns)], size).T)
-    return NullSpace(basis, independent) if _is_accurate(matrix_of(rows, size), basis) else None
+    worst = min(max(_CONDITION_BY_TOLERANCE * tolerance, _SAFE_CONDITION), _WORST_CONDITION)
+    return NullSpace(basis, independent) if _is_accurate(matrix_of(rows, size), basis, worst) else None
 
 
 def matrix_of(rows: Sequence[Vector], width: int) -> sp.csr_array:
@@ -117,7 +121,7 @@ def _combination(first: Vector, second: Vector, factor: float) -> Vector:
     return {variable: value / largest for variable, value in total.items()}
 
 
-def _is_accurate(matrix: sp.csr_array, basis: sp.csr_array) -> bool:
+def _is_accurate(matrix: sp.csr_array, basis: sp.csr_array, worst_condition: float) -> bool:
     if basis.shape[1] == 0:
         return True
     if (abs(matrix @ basis) > 10 * CANCELLED * (abs(matrix) @ abs(basis))).nnz:
@@ -130,4 +134,4 @@ def _is_accurate(matrix: sp.csr_array, basis: sp.csr_array) -> bool:
     vector = np.random.default_rng(0).standard_normal(gram.shape[0])
     for _ in range(4):  # inverse iteration, for the smallest eigenvalue
         vector = solve(vector / np.linalg.norm(vector))
-    return bool(np.linalg.norm(vector) * abs(gram).sum(axis=0).max() <= _WORST_CONDITION)
+    return bool(np.linalg.norm(vector) * abs(gram).sum(axis=0).max() <= worst_condition)

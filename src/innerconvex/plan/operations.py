@@ -9,7 +9,9 @@ from innerconvex.common.errors import ModelError
 NAMES = """ADD SUB MUL DIV NEG SQ TWICE INV SQRT FABS FMIN FMAX LT LE EQ NE NOT AND OR IF_ELSE_ZERO SIGN
 EXP LOG POW SIN COS TAN ASIN ACOS ATAN ATAN2 SINH COSH TANH ASINH ACOSH ATANH ERF ERFINV LOG1P EXPM1 HYPOT
 FLOOR CEIL FMOD REMAINDER COPYSIGN""".split()
-LOAD, STORE, LITERAL, SUMS = range(len(NAMES), len(NAMES) + 4)  # the three kinds of sum begin at the last
+LOAD, STORE, LITERAL, SPREAD, SEED, COLLECT, SUMS = range(
+    len(NAMES), len(NAMES) + 7
+)  # the three kinds of sum begin at the last
 
 _CODES = {getattr(ca, f"OP_{name}"): code for code, name in enumerate(NAMES)} | {ca.OP_CONSTPOW: NAMES.index("POW")}
 

@@ -80,7 +80,7 @@ def factor_entries(pattern: sp.csc_array) -> int:
 
 
 def _postorder(parents: list[int]) -> tuple[Integers, Integers]:
-    """Return each node's place in postorder, and its depth. The largest subtree comes first, so that few fronts wait."""
+    """Return each node's place in postorder, and its depth. Large subtrees come first, so that few fronts wait."""
     size = len(parents)
     sizes, free, depths = [1] * (size + 1), [0] * (size + 1), [0] * (size + 1)  # a root's parent, -1, is the last
     for node, parent in enumerate(parents):

@@ -41,11 +41,12 @@ def _store_list(
     target = entries(upper, reduced.indices[left], reduced.indices[right])
 
     nodes = tables.arrays["reduced_coefficient"].astype(np.int64)
-    base = len(graph.kind)
-    factors, which = np.unique(
-        np.minimum(nodes[left], nodes[right]) * base + np.maximum(nodes[left], nodes[right]), return_inverse=True
-    )
-    coefficients = np.array([graph.times(*divmod(key, base)) for key in factors.tolist()], dtype=np.int64)[which]
+    numbers = np.array([graph.number.get(node, np.nan) for node in nodes.tolist()], dtype=float)
+    products, coefficients = numbers[left] * numbers[right], np.empty(len(left), dtype=np.int64)
+    is_number = ~np.isnan(products)
+    coefficients[is_number] = graph.literals(products[is_number])
+    factors = np.sort([nodes[left[~is_number]], nodes[right[~is_number]]], axis=0)
+    coefficients[~is_number] = [graph.times(a, b) for a, b in factors.T.tolist()]
     store_map("product", None, target, pairs.data[pair] - 1, coefficients, tables)
 
 

@@ -7,15 +7,19 @@ horizon, so they can mostly be ordered such that their operands lie side by side
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
 import casadi as ca
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import breadth_first_order
 
 from innerconvex.plan.operations import code_of
 from innerconvex.plan.patterns import Integers
 from innerconvex.plan.tables import Plan, Tables, concatenated
-from innerconvex.structure.graph import AFFINE, Graph
+from innerconvex.structure.graph import AFFINE, NUMBER, Graph
 from innerconvex.structure.rows import SmoothProblem
 
 _PARAMETRIC_STAGE, _USER_STAGE, _LIFTED_STAGE = range(3)
@@ -32,17 +36,18 @@ def finish(problem: SmoothProblem, lines: Sequence[Integers], tables: Tables) ->
     `lines` lists nodes that play the same part in many instances.
     """
     graph = problem.graph
-    needed = graph.reach(
-        [graph.one, *np.unique(concatenated([tables.arrays[name] for name in tables.of_nodes])).tolist()]
+    operation, left, right, kind = (
+        np.array(column) for column in (graph.operation, graph.left, graph.right, graph.kind)
     )
-    users = graph.reach([problem.cost, *problem.constraints, *(a.definition for a in problem.auxiliaries)])
-    literals = [node for node in needed if node in graph.number] + graph.switches
-    operation, left, right = (np.array(column) for column in (graph.operation, graph.left, graph.right))
     right = np.where(right < 0, left, right)
+    reach = partial(_reach, operation >= 0, left, right)
+    needed = reach(concatenated([np.array([graph.one]), *(tables.arrays[name] for name in tables.of_nodes)]))
+    users = reach(np.array([problem.cost, *problem.constraints, *(a.definition for a in problem.auxiliaries)]))
+    literals = needed[kind[needed] == NUMBER].tolist() + graph.switches
     stage = np.full(len(operation), _LIFTED_STAGE)
     stage[users] = _USER_STAGE
-    stage[np.array(graph.kind) < AFFINE] = _PARAMETRIC_STAGE
-    computed = np.array(needed)[operation[needed] >= 0]
+    stage[kind < AFFINE] = _PARAMETRIC_STAGE
+    computed = needed[operation[needed] >= 0]
     operations, which = np.unique(operation[computed], return_inverse=True)
     codes = np.array([code_of(known) for known in operations.tolist()], dtype=np.int64)[which]
     codes = np.where(codes == _SQ, _MUL, np.where(codes == _TWICE, _ADD, codes))
@@ -85,6 +90,15 @@ def finish(problem: SmoothProblem, lines: Sequence[Integers], tables: Tables) ->
     )
     tables.sizes.update(literals=len(literals), values=program.size)
     return Plan(tables.sizes, tables.arrays)
+
+
+def _reach(is_computed: NDArray[np.bool_], left: Integers, right: Integers, roots: Integers) -> Integers:
+    """Return the nodes that the roots need, in their order. One more node, at the end, leads to the roots."""
+    size = len(left)
+    operands = np.r_[np.column_stack([left, right])[is_computed].ravel(), roots].astype(np.int32)
+    bounds = np.r_[0, np.cumsum(2 * is_computed), len(operands)].astype(np.int32)
+    edges = sp.csr_array((np.ones(len(operands)), operands, bounds), shape=(size + 1, size + 1))
+    return np.sort(breadth_first_order(edges, size, return_predecessors=False)[1:]).astype(np.int64)
 
 
 def _depths(graph: Graph, computed: Integers, stage: Integers) -> Integers:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import casadi as ca
 import numpy as np
@@ -10,10 +10,15 @@ import numpy as np
 from innerconvex.convexify.derivatives import hessian
 from innerconvex.convexify.groups import Group
 from innerconvex.plan.fusion import Step, fused, scheduled
-from innerconvex.plan.operations import LOAD, STORE, SUMS
+from innerconvex.plan.operations import COLLECT, LITERAL, LOAD, SEED, SPREAD, STORE, SUMS
 from innerconvex.structure.shapes import Shape
 
 _MOST_LANES = 64  # in one pass, which keeps the registers in cache
+# A term with many inputs and few instances, as in single shooting, is swept: its tape is one directional derivative,
+# and the lanes hold the directions. Written out, the tape would grow with the square of the inputs.
+_SWEEP_LANES = 16
+_MOST_SWEPT_INSTANCES = 2
+_LONGEST_WRITTEN_OUT = 20_000  # operations times inputs
 
 
 def _tangent(shape: Shape, expression: ca.SX) -> tuple[ca.SX, list[int]]:
@@ -27,6 +32,19 @@ def _tangent(shape: Shape, expression: ca.SX) -> tuple[ca.SX, list[int]]:
     return ca.vertcat(expression, ca.vec(slopes)), [*expression.sparsity().row(), *slots.tolist()]
 
 
+def _triangle(shape: Shape, expression: ca.SX) -> tuple[ca.SX, list[int]]:
+    triangle = ca.tril(hessian(shape, expression))
+    rows, columns = (np.array(indices, dtype=int) for indices in triangle.sparsity().get_triplet())
+    return triangle, (rows * (rows + 1) // 2 + columns).tolist()
+
+
+def _across_seeds(step: Step, given: int) -> Step:
+    operation, operands, factor, slot = step
+    if operation != LOAD:
+        return step
+    return (SPREAD, operands, factor, slot) if slot < given else (SEED, operands, factor, slot - given)
+
+
 class Tapes:
     """Collects instructions in the layout of `runtime/c/model/tape.c`."""
 
@@ -36,25 +54,49 @@ class Tapes:
         self.literals: dict[float, int] = {}
 
     def add(self, group: Group) -> list[int]:
-        """Return where each of the three tapes starts, where the last ends, the registers needed, and their length."""
-        shape, expression = group.shape, group.piece.expression
+        """Return the group's fields from where its tapes start to which of them are swept."""
+        shape, expression, count = group.shape, group.piece.expression, len(group.inputs)
         weights = ca.SX.sym("weight", expression.numel())
-        inputs = ca.vertcat(shape.inputs, shape.constants, group.scales, weights)
-        triangle = ca.tril(hessian(shape, ca.dot(weights, expression)))
-        rows, columns = (np.array(indices, dtype=int) for indices in triangle.sparsity().get_triplet())
-        passes = -(-len(group.inputs) // _MOST_LANES)
-        lanes = -(-len(group.inputs) // (4 * passes)) * 4
-        marks, registers = [len(self.code) // 4], 0
-        for outputs, slots in (
-            _tangent(shape, expression),
-            (group.piece.series, group.piece.series.sparsity().row()),
-            (triangle, (rows * (rows + 1) // 2 + columns).tolist()),
-        ):
-            registers = max(registers, self._append(fused(ca.Function("tape", [inputs], [outputs]), slots), lanes))
-            marks.append(len(self.code) // 4)
-        return [*marks, registers, lanes]
+        given = ca.vertcat(shape.inputs, shape.constants, group.scales, weights)
+        seeds, size, outputs = ca.SX.sym("seed", shape.inputs.numel()), shape.inputs.numel(), expression.numel()
+        may_sweep = (
+            count <= _MOST_SWEPT_INSTANCES and size >= _SWEEP_LANES and size * shape.operations > _LONGEST_WRITTEN_OUT
+        )
+        sweeps_tangent, sweeps_hessian = (
+            may_sweep and outputs >= _SWEEP_LANES // 2,
+            may_sweep and not shape.has_branches,
+        )
+        passes = -(-count // _MOST_LANES)
+        lanes = -(-count // (4 * passes)) * 4
 
-    def _append(self, steps: Sequence[Step], lanes: int) -> int:
+        def written_out(values: ca.SX, slots: Sequence[int]) -> int:
+            return self._append(fused(ca.Function("tape", [given], [values]), slots), lanes, {})
+
+        def swept(values: ca.SX, rows: dict[int, int]) -> int:
+            """`rows` holds the first slot of each value, and along how many seeds it is wanted."""
+            function = ca.Function("tape", [ca.vertcat(given, seeds)], [ca.densify(values)])
+            steps = fused(function, list(rows), stores_plainly=True)
+            steps = [_across_seeds(step, given.numel()) for step in steps]
+            return self._append(steps, _SWEEP_LANES, rows)
+
+        marks, room = [len(self.code) // 4], []
+        if sweeps_tangent:
+            rows = dict.fromkeys(range(outputs), 1) | {outputs + k * size: size for k in range(outputs)}
+            room.append(swept(ca.vertcat(expression, ca.jtimes(expression, shape.inputs, seeds)), rows))
+        else:
+            room.append(written_out(*_tangent(shape, expression)))
+        marks.append(len(self.code) // 4)
+        room.append(written_out(group.piece.series, group.piece.series.sparsity().row()))
+        marks.append(len(self.code) // 4)
+        if sweeps_hessian:
+            gradient = ca.gradient(ca.dot(weights, expression), shape.inputs)
+            room.append(swept(ca.jtimes(gradient, shape.inputs, seeds), {k * (k + 1) // 2: k + 1 for k in range(size)}))
+        else:
+            room.append(written_out(*_triangle(shape, ca.dot(weights, expression))))
+        return [*marks, len(self.code) // 4, max(room), lanes, sweeps_tangent, sweeps_hessian]
+
+    def _append(self, steps: Sequence[Step], lanes: int, swept_rows: Mapping[int, int]) -> int:
+        """Return the room that the registers need."""
         order = scheduled(steps)
         last_use = {operand: number for number in order for operand in steps[number][1]}
         register = [0] * len(steps)
@@ -66,7 +108,9 @@ class Tapes:
             free += {register[operand] for operand in operands if last_use[operand] == number}
             literal = literals.setdefault(factor, len(literals))
             if operation == STORE:
-                code += (STORE, slot, sources[0], literal)
+                code += (
+                    (COLLECT, slot, sources[0], swept_rows[slot]) if swept_rows else (STORE, slot, sources[0], literal)
+                )
             else:
                 if not free:
                     free.append(used * lanes)
@@ -80,6 +124,6 @@ class Tapes:
                 elif sources:
                     code += (operation, target, sources[0], sources[-1])
                 else:
-                    code += (operation, target, slot if operation == LOAD else literal, 0)
+                    code += (operation, target, literal if operation == LITERAL else slot, 0)
             previous = operation
-        return used
+        return used * lanes

@@ -11,7 +11,9 @@ from innerconvex.convexify.groups import Choice, convexify
 from innerconvex.model.nlp import Nlp
 from innerconvex.plan.build import build_plan
 from innerconvex.plan.tables import Plan
+from innerconvex.solving.building import progress, without_collection
 from innerconvex.solving.explanation import explain
+from innerconvex.solving.options import TRUST_LOOP
 from innerconvex.structure.graph import AFFINE, NONLINEAR, Graph, read
 from innerconvex.structure.rows import SmoothProblem, smooth_problem
 from innerconvex.structure.signs import Curvature
@@ -27,22 +29,28 @@ class Compiled(NamedTuple):
 
 
 def compile_nlp(
-    nlp: Nlp, terms: Mapping[str, tuple[Any, ...]], method: Approximation, trust_region: bool, keeps_promise: bool
+    nlp: Nlp, terms: Mapping[str, tuple[Any, ...]], method: Approximation, options: Mapping[str, float]
 ) -> Compiled:
-    """`terms` gives each chosen term's (entries, approximation, declared curvature)."""
+    """`terms` gives each chosen term's (entries, approximation, declared curvature). The options are the runtime's."""
     if not nlp.names.variables.size:
         raise ModelError("the problem has no variables")
-    graph, outputs = read(nlp.function)
-    for nodes, what in zip(outputs[2:5], ("lower bound", "upper bound", "guess"), strict=True):
-        if varying := [source for source, node in enumerate(nodes) if graph.kind[node] >= AFFINE]:
-            raise ModelError(f"a {what} may depend only on parameters; see {nlp.names.source(varying[0])}")
-    choices = _choices(graph, outputs[5], terms)
-    problem = smooth_problem(graph, outputs, choices, nlp.names.source, method._norms_as_cones)
-    _require_summands(problem, choices)
-    groups = convexify(problem, method, choices)
+    linearises = options["loop"] == TRUST_LOOP
+    with without_collection(), progress() as begin:
+        begin(f"reading {nlp.function.n_instructions():,} operations")
+        graph, outputs = read(nlp.function)
+        for nodes, what in zip(outputs[2:5], ("lower bound", "upper bound", "guess"), strict=True):
+            if varying := [source for source, node in enumerate(nodes) if graph.kind[node] >= AFFINE]:
+                raise ModelError(f"a {what} may depend only on parameters; see {nlp.names.source(varying[0])}")
+        begin("finding the model's structure")
+        choices = _choices(graph, outputs[5], terms)
+        problem = smooth_problem(graph, outputs, choices, nlp.names.source, method._norms_as_cones)
+        _require_summands(problem, choices)
+        begin("bounding its terms")
+        groups = convexify(problem, method, choices)
+        begin("laying out derivatives and the factorisation")
+        plan = build_plan(problem, groups, linearises or options["trust_radius"] > 0, options["tolerance"])
     declarations = {k: group.choice.name for k, group in enumerate(groups) if group.choice and group.choice.curvature}
-    plan = build_plan(problem, groups, trust_region)
-    return Compiled(plan, explain(nlp.names, problem, groups, plan, method.name, keeps_promise), declarations)
+    return Compiled(plan, explain(nlp.names, problem, groups, plan, method.name, not linearises), declarations)
 
 
 def _choices(graph: Graph, nodes: list[int], terms: Mapping[str, tuple[Any, ...]]) -> dict[int, Choice]:

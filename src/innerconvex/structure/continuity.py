@@ -31,6 +31,8 @@ _LOGIC = {
 
 def require_continuous(graph: Graph, roots: Sequence[int], name_of: Callable[[int], str]) -> None:
     """Raise if a root jumps as the unknowns move or holds a NaN. Conditions of `if_else` may jump."""
+    if {*_JUMPS, *_LOGIC}.isdisjoint(graph.operation) and not any(map(math.isnan, graph.number.values())):
+        return
     fault: dict[int, str] = {}
     for node, operation in enumerate(graph.operation):
         if operation < 0:
@@ -46,7 +48,7 @@ def require_continuous(graph: Graph, roots: Sequence[int], name_of: Callable[[in
                 f"uses the comparison '{_LOGIC[operation]}' as a number, which is discontinuous; "
                 "use fmin, fmax, or an if_else whose branches meet"
             )
-        elif fault:
+        elif graph.left[node] in fault or graph.right[node] in fault:
             operands = graph.operands(node)
             for operand in operands[1:] if operation == ca.OP_IF_ELSE_ZERO else operands:
                 if operand in fault:

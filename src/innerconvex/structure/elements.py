@@ -11,14 +11,13 @@ from typing import Generic, NamedTuple, TypeVar
 
 import casadi as ca
 
-from innerconvex.structure.graph import AFFINE, NONLINEAR, Graph
+from innerconvex.structure.graph import AFFINE, NONLINEAR, VERY_DEEP, Graph
 from innerconvex.structure.rows import Role, Row, SmoothProblem
 from innerconvex.structure.signs import Curvature
 
 FEW_UNKNOWNS = 12  # terms within this many unknowns merge: a clipped sum is tighter than clipped terms
 MOST_MERGED_TERMS = 200  # past this, one shared tape for all the terms is worth more than tightness
 DEEP = 4  # nested nonlinear operations, from which sharing work between rows pays
-VERY_DEEP = 12  # from which it pays even at the price of a looser bound, as in single shooting
 NEARLY_ALL = 0.7  # of their unknowns, which two long expressions must share to be differentiated together
 
 Label = TypeVar("Label", bound=Hashable)
@@ -62,14 +61,14 @@ def find_elements(
     for label, terms in heavy.items():
         clusters = _nest(terms, [graph.unknowns_of(term.node) for term in terms])
         if terms[0].row.role is Role.EQUALITY:
-            clusters = _widen(graph, clusters, lambda row, label=label: light.get((row, label), []))
+            clusters = _widen(graph, clusters, {row: light.get((row, label), []) for row, *_ in terms})
         shared += [_element(problem, cluster, label) for cluster in clusters]
     for (_, label), terms in light.items():
         elements += [_element(problem, cluster, label) for cluster in _merge(problem, terms)]
     return elements + shared
 
 
-def _widen(graph: Graph, clusters: list[list[Term]], light_of: Callable[[Row], list[Term]]) -> list[list[Term]]:
+def _widen(graph: Graph, clusters: list[list[Term]], light: Mapping[Row, list[Term]]) -> list[list[Term]]:
     """Join clusters that have nearly the same unknowns, and move into them the light terms that they cover.
 
     An equality has no bound to keep tight, and the rows of one integration step share most of their work.
@@ -88,7 +87,7 @@ def _widen(graph: Graph, clusters: list[list[Term]], light_of: Callable[[Row], l
         widened[number][1].extend(cluster)
         latest.update(dict.fromkeys(support, number))
     for support, cluster in widened:
-        for terms in map(light_of, dict.fromkeys(term.row for term in cluster)):
+        for terms in [light[row] for row in dict.fromkeys(term.row for term in cluster)]:
             cluster += [term for term in terms if graph.unknowns_of(term.node) <= support]
             terms[:] = [term for term in terms if not graph.unknowns_of(term.node) <= support]
     return [cluster for _, cluster in widened]

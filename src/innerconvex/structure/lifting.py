@@ -15,6 +15,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from innerconvex.structure.graph import AFFINE, NONLINEAR, WIDE, Graph
+from innerconvex.structure.joints import Joints
 from innerconvex.structure.kinks import Kinks
 from innerconvex.structure.signs import Signs
 from innerconvex.structure.sums import Sums, summands
@@ -23,6 +24,8 @@ from innerconvex.structure.switches import Switches
 LONGEST_CONE = 24  # a longer norm becomes a tree of cones, whose Newton matrix is sparse
 LARGEST_INNER_SUM = 16  # in unknowns; a wider sum would make the function around it dense
 _ORDERINGS = (ca.OP_LT, ca.OP_LE)
+_CHOICES = (ca.OP_ADD, ca.OP_IF_ELSE_ZERO)
+_POWERS = (ca.OP_POW, ca.OP_CONSTPOW)
 _EXTREMA = (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN)
 # Whether these rise or fall can change where an operand passes zero.
 _TURNING = {ca.OP_MUL, ca.OP_DIV, ca.OP_INV, ca.OP_SQ, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_COSH}
@@ -66,7 +69,7 @@ class Lifter:
         self.definitions: list[Definition] = []
         self._graph, self._kinks, self._signs, self._bounds = graph, kinks, signs, bounds
         self._whole, self._use_cones = whole, cones
-        self._sums = Sums(graph)
+        self._sums, self._joints = Sums(graph), Joints(graph)
         self.switches = Switches(graph, self._sums)
         self._rewritten: dict[tuple[int, int], int] = {}
         self._stand_ins: dict[tuple[int, int], int] = {}
@@ -91,20 +94,27 @@ class Lifter:
     def _may_change(self, node: int) -> bool:
         """Return whether the node holds a kink or a wide sum. Rewriting adds nodes, so this catches up."""
         graph, known = self._graph, self._holds_candidate
+        operations, lefts, rights, kinds, depths = graph.operation, graph.left, graph.right, graph.kind, graph.depth
         for new in range(len(known), node + 1):
-            known.append(
-                graph.kind[new] == NONLINEAR
-                and (
-                    graph.operation[new] in _KINKED
-                    or any(known[operand] for operand in graph.operands(new))
-                    or graph.is_wider(new, LARGEST_INNER_SUM)
-                    or self._signs.exponent(new) == 0.5
+            if kinds[new] != NONLINEAR:
+                known.append(False)
+                continue
+            operation, left, right = operations[new], lefts[new], rights[new] if rights[new] >= 0 else lefts[new]
+            holds = known[left] or known[right] or operation in _KINKED
+            if holds and operation in _CHOICES and (joint := self._joints.smooth(new)):
+                holds = any(known[part] for part in joint)
+            elif not holds and depths[new] > depths[left] and depths[new] > depths[right]:  # so it is no sum
+                may_be_sum = depths[new] > 1 or left in self._long_forms or right in self._long_forms
+                holds = (may_be_sum and graph.is_wider(new, LARGEST_INNER_SUM)) or (
+                    operation in _POWERS and self._signs.exponent(new) == 0.5
                 )
-            )
+            known.append(holds)
         return known[node]
 
     def lift(self, root: int, influence: int, source: int) -> int:
         """Return a node that is >= root for influence 1, <= root for -1, and equal for 0."""
+        if not self._may_change(root):
+            return root
         self._source = source
         stack = [((root, influence), self._rewrite(root, influence))]
         result: int | None = None

@@ -72,7 +72,7 @@ def smooth_problem(
     variables = len(graph.unknowns)
     require_continuous(graph, [cost, *constraints], lambda row: name_of(variables + row - 1 if row else COST))
     bounds = list(zip(lower[:variables], upper[:variables], strict=True))
-    kinks, sums = Kinks(graph), Sums(graph, whole)
+    kinks, sums = Kinks(graph), Sums(graph, whole, keeps_deep_sums=not whole)
     signs = Signs(graph, kinks, bounds)
     lifter = Lifter(graph, kinks, signs, bounds, whole, cones)
     rows: list[Row] = []

@@ -18,6 +18,9 @@ _INPUT, _CONSTANT, _EXPONENT, _NORM = -1, -2, -3, -4
 # and is large enough that a sixth derivative does not overflow.
 _NORM_FLOOR = 1e-40
 
+_POWERS = frozenset({ca.OP_POW, ca.OP_CONSTPOW})
+_ROOTS = _POWERS | {ca.OP_SQRT}
+
 Step = tuple[int, int, int]
 
 
@@ -47,16 +50,24 @@ class Shape:
 
 def instance_of(graph: Graph, kinks: Kinks, outputs: Sequence[int]) -> Instance:
     """Describe the outputs as a function of affine forms, or of the unknowns if they are fewer."""
-    by_forms = _trace(graph, kinks, outputs, to_unknowns=False)
-    if all(graph.operation[form] == UNKNOWN for form in by_forms.inputs):
-        return by_forms
-    unknowns = len(frozenset().union(*map(graph.unknowns_of, by_forms.inputs)))
-    if unknowns < len(by_forms.inputs) or unknowns == len(by_forms.inputs) <= FEW_UNKNOWNS:
-        return _trace(graph, kinks, outputs, to_unknowns=True)
-    return by_forms
+    supports = [graph.support[output] or frozenset() for output in outputs]
+    is_wide = any(graph.support[output] is None for output in outputs)
+    by_forms = _trace(graph, kinks, outputs, NONLINEAR, math.inf if is_wide else len(frozenset().union(*supports)))
+    if by_forms is not None:
+        if all(graph.operation[form] == UNKNOWN for form in by_forms.inputs):
+            return by_forms
+        unknowns = len(frozenset().union(*map(graph.unknowns_of, by_forms.inputs)))
+        if unknowns > len(by_forms.inputs) or unknowns == len(by_forms.inputs) > FEW_UNKNOWNS:
+            return by_forms
+    by_unknowns = _trace(graph, kinks, outputs, AFFINE, math.inf)
+    assert by_unknowns is not None
+    return by_unknowns
 
 
-def _trace(graph: Graph, kinks: Kinks, outputs: Sequence[int], to_unknowns: bool) -> Instance:
+def _trace(
+    graph: Graph, kinks: Kinks, outputs: Sequence[int], least_opened: int, most_inputs: float
+) -> Instance | None:
+    """Open the nodes of this kind and above. Give up once there are too many inputs."""
     steps: list[Step] = []
     inputs: list[int] = []
     constants: list[int] = []
@@ -71,26 +82,37 @@ def _trace(graph: Graph, kinks: Kinks, outputs: Sequence[int], to_unknowns: bool
         constants.append(node)
         return len(steps) - 1
 
-    stack = [output for output in reversed(outputs) if graph.kind[output] >= AFFINE]
+    operations, lefts, rights, kinds = graph.operation, graph.left, graph.right, graph.kind
+    stack = [output for output in reversed(outputs) if kinds[output] >= AFFINE]
     while stack:
-        node = stack.pop()
+        node = stack[-1]
+        operation, left, right = operations[node], lefts[node], rights[node]
         if node in step_of:
+            stack.pop()
             continue
-        operation, left, right = graph.operation[node], graph.left[node], graph.right[node]
-        if operation == UNKNOWN or (graph.kind[node] < NONLINEAR and not to_unknowns):
+        if operation == UNKNOWN or kinds[node] < least_opened:
             step = (_INPUT, len(inputs), -1)
             inputs.append(node)
-        elif missing := [o for o in (right, left) if o not in step_of and graph.kind[o] >= AFFINE]:
-            stack += [node, *missing]
+            if len(inputs) > most_inputs:
+                return None
+        elif left not in step_of and kinds[left] >= AFFINE:
+            stack.append(left)
             continue
-        elif operation != ca.OP_HYPOT and kinks.norm(node):
+        elif right not in step_of and kinds[right] >= AFFINE:
+            stack.append(right)
+            continue
+        elif operation in _ROOTS and kinks.norm(node):
             step = (_NORM, use(left), -1)
-        elif operation in (ca.OP_POW, ca.OP_CONSTPOW) and right in graph.number:
+        elif operation in _POWERS and right in graph.number:
             step = (_EXPONENT, use(left), len(exponents))
             exponents.append(graph.number[right])
         else:
-            step = (operation, use(left), use(right))
-        step_of[node] = len(steps)
+            step = (
+                operation,
+                step_of[left] if left in step_of else use(left),
+                step_of[right] if right in step_of else use(right),
+            )
+        step_of[stack.pop()] = len(steps)
         steps.append(step)
     results = tuple(use(output) for output in outputs)
     return Instance(Outline(tuple(steps), results, tuple(exponents)), inputs, constants)
@@ -108,11 +130,12 @@ def shape_of(graph: Graph, instances: Sequence[Instance]) -> tuple[Shape, list[l
         else:
             constants.append(varying.setdefault(tuple(nodes), ca.SX.sym("constant")))
     inputs = ca.SX.sym("input", len(instances[0].inputs))
+    symbols = ca.vertsplit(inputs)
     values: list[ca.SX] = []
     degrees: list[float] = []
     for operation, left, right in outline.steps:
         if operation in (_INPUT, _CONSTANT):
-            values.append(inputs[left] if operation == _INPUT else constants[left])
+            values.append(symbols[left] if operation == _INPUT else constants[left])
             degrees.append(1 if operation == _INPUT else 0)
         elif operation == _EXPONENT:
             exponent = outline.exponents[right]

@@ -14,6 +14,9 @@ from innerconvex.structure.sums import summands
 Interval = tuple[float, float]
 _ANY: Interval = (-math.inf, math.inf)
 _NONNEGATIVE: Interval = (0.0, math.inf)
+_WHATEVER_THE_OPERAND = dict.fromkeys((ca.OP_SIN, ca.OP_COS), (-1.0, 1.0)) | dict.fromkeys(
+    (ca.OP_SQ, ca.OP_SQRT, ca.OP_EXP, ca.OP_FABS, ca.OP_HYPOT, ca.OP_COSH, ca.OP_ACOS, ca.OP_ACOSH), _NONNEGATIVE
+)
 _POWERS = {ca.OP_SQ: 2.0, ca.OP_SQRT: 0.5, ca.OP_INV: -1.0}
 _KEEP_SIGN = {ca.OP_SINH, ca.OP_TANH, ca.OP_ATAN, ca.OP_ASINH, ca.OP_ERF, ca.OP_EXPM1, ca.OP_LOG1P}
 
@@ -46,16 +49,23 @@ class Signs:
         self._curvatures: dict[int, Curvature] = {}
 
     def interval(self, root: int) -> Interval:
-        known = self._intervals
-        if root not in known:
-            for node in self._graph.reach([root], known.__contains__):
+        graph, known, stack = self._graph, self._intervals, [root]
+        while stack:
+            node = stack.pop()
+            if node in known:
+                continue
+            if graph.operation[node] in _WHATEVER_THE_OPERAND:
+                known[node] = _WHATEVER_THE_OPERAND[graph.operation[node]]
+            elif missing := [operand for operand in graph.operands(node) if operand not in known]:
+                stack += [node, *missing]
+            else:
                 low, high = self._enclose(node)
                 known[node] = (-math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high)
         return known[root]
 
     def sign(self, node: int) -> int:
         """Return 1 if the node is never negative, -1 if never positive, and 0 otherwise."""
-        low, high = self.interval(node)
+        low, high = self._intervals.get(node) or self.interval(node)
         return 1 if low >= 0 else -1 if high <= 0 else 0
 
     def _enclose(self, node: int) -> Interval:
@@ -85,16 +95,13 @@ class Signs:
             return max(a[0], b[0]), math.inf
         if operation == ca.OP_FMIN:
             return -math.inf, min(a[1], b[1])
-        if operation in (ca.OP_SIN, ca.OP_COS):
-            return -1.0, 1.0
         if operation == ca.OP_LOG:
             return (0.0 if a[0] >= 1 else -math.inf), (0.0 if a[1] <= 1 else math.inf)
         if operation in _KEEP_SIGN:
             return (0.0 if a[0] >= 0 else -math.inf), (0.0 if a[1] <= 0 else math.inf)
         if operation in (ca.OP_POW, ca.OP_CONSTPOW):
             return _NONNEGATIVE if a[0] >= 0 or (b[0] == b[1] and b[0] % 2 != 1) else _ANY
-        nonnegative = (ca.OP_SQ, ca.OP_SQRT, ca.OP_EXP, ca.OP_FABS, ca.OP_HYPOT, ca.OP_COSH, ca.OP_ACOS, ca.OP_ACOSH)
-        return _NONNEGATIVE if operation in nonnegative else _ANY
+        return _ANY
 
     def exponent(self, node: int) -> float | None:
         """Return e if the node is its left operand to the power e."""
@@ -143,6 +150,8 @@ class Signs:
 
     def curvature(self, root: int) -> Curvature:
         known, kind = self._curvatures, self._graph.kind
+        if self._graph.operation[root] == ca.OP_SQ and kind[self._graph.left[root]] == AFFINE:  # the commonest term
+            return Curvature.CONVEX
         stack = [root]
         while stack:
             node = stack.pop()

@@ -7,7 +7,7 @@ import struct
 
 import casadi as ca
 
-from innerconvex.structure.graph import instructions
+from innerconvex.structure.instructions import instructions
 
 _COMMUTATIVE = frozenset({ca.OP_ADD, ca.OP_MUL, ca.OP_EQ, ca.OP_NE, ca.OP_AND, ca.OP_OR, ca.OP_FMIN, ca.OP_FMAX})
 _Node = tuple[bool, bytes]  # whether it is negated, and the digest of the rest

@@ -15,7 +15,7 @@ from innerconvex.model.names import Array
 from innerconvex.reporting.status import Status
 from innerconvex.result import Result
 from innerconvex.solver import Solver
-from innerconvex.structure.graph import instructions
+from innerconvex.structure.instructions import instructions
 from innerconvex.studies.jobs import Job
 
 _OPTIONS = """method tolerance max_iterations feasibility_tolerance absolute_tolerance stopping penalty

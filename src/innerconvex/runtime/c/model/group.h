@@ -5,7 +5,7 @@
 #include "../base/base.h"
 
 enum { IC_SERIES, IC_EXACT, IC_CONE };
-enum { IC_GROUP_FIELDS = 20 };
+enum { IC_GROUP_FIELDS = 22 };
 
 typedef struct {
     int number;
@@ -16,8 +16,10 @@ typedef struct {
     int power;        /* of the regularisation */
     int on_demand;    /* the weight, at most one, multiplies the series in place of a regularisation */
     int adaptive, scaled, declared;
-    int tangent_tape, series_tape, hessian_tape, tape_end, registers;
+    int tangent_tape, series_tape, hessian_tape, tape_end;
+    int registers;                        /* the room that they need */
     int pass_lanes;                       /* in one pass of a tape */
+    int sweeps_tangent, sweeps_hessian;   /* that tape runs across directions, for one instance at a time */
     int forms_in_lines, entries_in_lines; /* each line of that index table counts up by one */
 
     int width;                 /* inputs, plus the head of a cone */
@@ -48,7 +50,7 @@ typedef struct {
 } ic_group;
 
 /* A view is kept as bytes among the workspace's doubles, in a size that is the same on every machine. */
-enum { IC_VIEW_SIZE = 34 };
+enum { IC_VIEW_SIZE = 35 };
 typedef char ic_view_fits[sizeof(ic_group) <= IC_VIEW_SIZE * sizeof(double) ? 1 : -1];
 
 #define IC_EACH_GROUP(g, cx)                                                                                     \

@@ -2,11 +2,11 @@
 #include "model.h"
 
 static void read_fields(ic_group *g, const ic_index *field) {
-    int *const fields[IC_GROUP_FIELDS] = {&g->kind,         &g->count,       &g->inputs,         &g->constants,
-                                          &g->outputs,      &g->extras,      &g->second_order,   &g->power,
-                                          &g->on_demand,    &g->adaptive,    &g->scaled,         &g->declared,
-                                          &g->tangent_tape, &g->series_tape, &g->hessian_tape,   &g->tape_end,
-                                          &g->registers,    &g->pass_lanes,  &g->forms_in_lines, &g->entries_in_lines};
+    int *const fields[IC_GROUP_FIELDS] = {
+        &g->kind,           &g->count,          &g->inputs,         &g->constants,       &g->outputs,   &g->extras,
+        &g->second_order,   &g->power,          &g->on_demand,      &g->adaptive,        &g->scaled,    &g->declared,
+        &g->tangent_tape,   &g->series_tape,    &g->hessian_tape,   &g->tape_end,        &g->registers, &g->pass_lanes,
+        &g->sweeps_tangent, &g->sweeps_hessian, &g->forms_in_lines, &g->entries_in_lines};
     for (int k = 0; k < IC_GROUP_FIELDS; k++) *fields[k] = field[k];
     g->width = g->inputs + (g->kind == IC_CONE);
     g->lanes = ic_padded(g->count);
@@ -68,9 +68,8 @@ IC_LINKAGE void ic_lay_out_groups(ic_context *cx, ic_cursor *cursor) {
         read_fields(&g, p->group_field + IC_GROUP_FIELDS * g.number);
         take_lines(&g, cursor);
         if (views) memcpy(views + IC_VIEW_SIZE * g.number, &g, sizeof g);
-        const int own_registers = g.registers * g.pass_lanes;
         if (lane_scratch_of(&g) > lane_scratch) lane_scratch = lane_scratch_of(&g);
-        if (own_registers > registers) registers = own_registers;
+        if (g.registers > registers) registers = g.registers;
     }
     cx->group_views = views;
     cx->cone_entries = g.cone_entry;

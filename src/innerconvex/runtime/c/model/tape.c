@@ -23,14 +23,39 @@ static void run_sums(const ic_context *cx, const ic_index *code, int lanes) {
     else IC_EACH_SUM(4, ic_load(at + a) * ic_load(at + b) + k * ic_load(at + c) * ic_load(at + d))
 }
 
-/* Runs instructions [begin, end) on `lanes` lanes, of which `used` belong to instances. An instruction has its
- * operation, its target and two operands. A store's second is a factor, and a run of sums has its length and start. */
-static void run_lanes(const ic_context *cx, int begin, int end, const double *input, double *output, int stride,
-                      int lanes, int used) {
+/* One pass of a tape. Its lanes are instances, or in a sweep the directions of one instance's derivative. */
+typedef struct {
+    const double *input;
+    double *output;
+    int stride;    /* of the lines in both */
+    int lanes;
+    int used;      /* lanes that differ in the argument of a function */
+    int direction; /* of a sweep's first lane */
+} pass;
+
+enum { IC_SWEEP_LANES = 16 };
+
+/* A row of results is collected up to the direction in the last field. */
+static void run_sweep_instruction(const ic_index *code, double *registers, const pass *p) {
+    for (int l = 0, direction = p->direction; l < p->lanes; l++, direction++) {
+        if (code[0] == IC_OP_SPREAD) registers[code[1] + l] = p->input[code[2] * p->stride];
+        else if (code[0] == IC_OP_SEED) registers[code[1] + l] = direction == code[2];
+        else if (direction < code[3]) p->output[(code[1] + direction) * p->stride] = registers[code[2] + l];
+    }
+}
+
+/* An instruction has its operation, its target and two operands. A store's second is a factor, and a run of sums has
+ * its length and its start. */
+static void run_lanes(const ic_context *cx, int begin, int end, const pass *p) {
+    const int lanes = p->lanes, used = p->used, stride = p->stride;
     double *registers = cx->scratch.registers;
     for (const ic_index *code = cx->plan->tape_code + 4 * begin; begin < end; begin++, code += 4) {
         if (code[0] >= IC_OP_LINEAR_SUMS) {
             run_sums(cx, code, lanes);
+            continue;
+        }
+        if (IC_USES(SEED) && code[0] >= IC_OP_SPREAD) {
+            run_sweep_instruction(code, registers, p);
             continue;
         }
         if (code[0] == IC_OP_LITERAL) {
@@ -41,15 +66,15 @@ static void run_lanes(const ic_context *cx, int begin, int end, const double *in
         if (code[0] >= IC_OP_LOAD) {
             const int is_store = code[0] == IC_OP_STORE;
             const double factor = is_store ? cx->plan->tape_literal[code[3]] : 1;
-            const double *from = is_store ? registers + code[2] : input + code[2] * stride;
-            double *to = is_store ? output + code[1] * stride : registers + code[1];
+            const double *from = is_store ? registers + code[2] : p->input + code[2] * stride;
+            double *to = is_store ? p->output + code[1] * stride : registers + code[1];
             IC_EACH_LANE(l, lanes) to[l] = factor * from[l];
             continue;
         }
         double *result = registers + code[1];
         const double *left = registers + code[2], *right = registers + code[3];
         const int is_sine = IC_USES(SIN) && code[0] == IC_OP_SIN, is_cosine = IC_USES(COS) && code[0] == IC_OP_COS;
-        if ((is_sine || is_cosine) && ic_sines(result, left, lanes, is_cosine)) continue;
+        if ((is_sine || is_cosine) && used > 1 && ic_sines(result, left, lanes, is_cosine)) continue;
         switch (code[0]) {
 #define IC_LANE(formula)                        \
     {                                           \
@@ -79,12 +104,20 @@ static void run_lanes(const ic_context *cx, int begin, int end, const double *in
 }
 
 static void run_tape(const ic_context *cx, const ic_group *g, int begin, int end, const double *input, double *output,
-                     int lines) {
+                     int lines, int is_swept) {
+    if (IC_USES(SEED) && is_swept) {
+        for (int l = 0; l < g->count; l++)
+            for (int first = 0; first < g->inputs; first += IC_SWEEP_LANES)
+                run_lanes(cx, begin, end, &(pass){input + l, output + l, g->lanes, IC_SWEEP_LANES, 1, first});
+        for (double *line = output; line < output + lines * g->lanes; line += g->lanes)
+            for (int l = g->count; l < g->lanes; l++) line[l] = line[l - 1];
+        return;
+    }
     ic_clear(output, lines * g->lanes); /* a tape skips its structural zeros */
     for (int first = 0; first < g->lanes; first += g->pass_lanes) {
         const int lanes = g->lanes - first < g->pass_lanes ? g->lanes - first : g->pass_lanes;
         const int used = g->count - first < lanes ? g->count - first : lanes;
-        run_lanes(cx, begin, end, input + first, output + first, g->lanes, lanes, used);
+        run_lanes(cx, begin, end, &(pass){input + first, output + first, g->lanes, lanes, used, 0});
     }
 }
 
@@ -96,16 +129,16 @@ static void drop_infinite(double *lines, int size) {
 
 /* Writes the values and gradients, given the lines of the inputs and then the constants. */
 IC_LINKAGE void ic_run_tangent(const ic_context *cx, const ic_group *g, const double *input, double *output) {
-    run_tape(cx, g, g->tangent_tape, g->series_tape, input, output, g->outputs * (1 + g->inputs));
+    run_tape(cx, g, g->tangent_tape, g->series_tape, input, output, g->outputs * (1 + g->inputs), g->sweeps_tangent);
 }
 
 IC_LINKAGE void ic_run_series(const ic_context *cx, const ic_group *g) {
-    run_tape(cx, g, g->series_tape, g->hessian_tape, g->point, g->extra, g->extras);
+    run_tape(cx, g, g->series_tape, g->hessian_tape, g->point, g->extra, g->extras, 0);
     drop_infinite(g->extra, g->extras * g->lanes);
 }
 
 /* Writes the Hessian of the outputs weighted by `dual`. */
 IC_LINKAGE void ic_run_hessian(const ic_context *cx, const ic_group *g) {
-    run_tape(cx, g, g->hessian_tape, g->tape_end, g->point, g->hessian, ic_triangle(g->inputs));
+    run_tape(cx, g, g->hessian_tape, g->tape_end, g->point, g->hessian, ic_triangle(g->inputs), g->sweeps_hessian);
     drop_infinite(g->hessian, ic_triangle(g->inputs) * g->lanes);
 }

@@ -8,9 +8,9 @@
 #define IC_CUT 0.6     /* of the way to the boundary; the line search has halved such a step, */
 #define IC_MOST_CUTS 2 /* which may happen once by chance */
 /* The decrement must keep falling, which also bounds the use of the predicted barrier. */
-#define IC_FAIR_FALL 0.3      /* it must reach this share */
-#define IC_PARTIAL_PATIENCE 4 /* within this many whole steps */
-#define IC_LEAST_COUNTED 0.2  /* of a step, however short it was */
+#define IC_FAIR_FALL 0.3       /* it must reach this share */
+#define IC_PARTIAL_PATIENCE 4  /* within this many whole steps */
+#define IC_LEAST_COUNTED 0.2   /* of a step, however short it was */
 #define IC_NEWTONS_DIGITS 1e-6 /* of the cost; beyond them, true steps give the point and its multipliers far more */
 
 /* Learns from a step of this length. Returns whether the next steps need the whole curvature. */
