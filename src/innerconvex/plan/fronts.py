@@ -146,7 +146,7 @@ def lay_out(steps: Sequence[Step], upper: sp.csc_array, stiffened: Integers) -> 
     is_later = _numbered(fronts.member_front) >= fronts.defined[fronts.member_front]
     lists = [
         _in_fours(row_front, defined),
-        _in_fours(fronts.member_front[is_later], fronts.by_rank[fronts.member_rank[is_later]]),
+        _in_fours(fronts.member_front[is_later], fronts.by_rank[fronts.member_rank[is_later]].astype(np.int64)),
         _in_fours(row_front, rows),
         _in_fours(stiff_front[stiff_order], stiffened[stiff_order]),
         (row_front, defining),
