@@ -84,7 +84,7 @@ def traces_of(name: str, manoeuvre: Manoeuvre) -> dict[str, Trace]:
     if not manoeuvre.laps and name != reentry.__name__:
         traces["Fatrop"] = case.trace(case.peer_run("fatrop"))
     if manoeuvre.is_predictive and acados.is_installed():
-        runs = map(case.trace, acados.runs(manoeuvre, name))
+        runs = map(case.trace, acados.runs(manoeuvre))
         tried = [next(runs), next(runs)]
         tried += [] if any(tried) else runs  # an exact Hessian takes minutes to compile for a large model
         best = min(cost for trace in [*traces.values(), *tried] for _, cost in trace)

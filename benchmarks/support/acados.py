@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import itertools
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -20,13 +21,19 @@ import numpy as np
 from benchmarks.support.manoeuvres import Manoeuvre
 
 LINE_SEARCH = {"globalization": "MERIT_BACKTRACKING"}
-SETTINGS = (
+SETTINGS: tuple[dict[str, Any], ...] = (
     {},
     LINE_SEARCH | {"levenberg_marquardt": 1e-4},
     LINE_SEARCH | {"hessian_approx": "EXACT", "regularize_method": "PROJECT"},
 )
 MOST_ITERATIONS = 200
 NO_LIMIT = 1e5
+
+
+class Answer(NamedTuple):
+    seconds: float
+    has_converged: bool
+    point: np.ndarray
 
 
 def is_installed() -> bool:
@@ -81,33 +88,60 @@ def _describe(ocp: Any, manoeuvre: Manoeuvre) -> None:
         setattr(ocp.constraints, name, value)
 
 
-def _iterates(solver: Any, manoeuvre: Manoeuvre) -> Iterator[tuple[float, np.ndarray]]:
-    states, controls, _ = manoeuvre.unpack(manoeuvre.guess())
-    places = [(k, part) for k in range(manoeuvre.nodes) for part in "xu"][:-1]
-    solver.reset()
-    for k, part in places:
-        solver.set(k, part, (states if part == "x" else controls)[k])
-    seconds = 0.0
-    for _ in range(MOST_ITERATIONS):
-        has_converged = solver.solve() == 0
-        seconds += float(np.ravel(solver.get_stats("time_tot"))[0])
-        yield seconds, np.concatenate([solver.get(*place) for place in places])
-        if has_converged:
-            return
+class Peer:
+    """The compiled solver. Its times are those spent inside acados."""
 
+    _numbers = itertools.count()  # a loaded library keeps its name, so each needs a new one
 
-def runs(manoeuvre: Manoeuvre, name: str) -> Iterator[list[tuple[float, np.ndarray]]]:
-    """Yield, for each setting, the iterates of the quickest of three runs, with the time spent inside acados."""
-    interface = _interface()
-    for number, settings in enumerate(SETTINGS):
+    def __init__(self, manoeuvre: Manoeuvre, settings: Mapping[str, Any]) -> None:
+        interface = _interface()
         ocp = interface.AcadosOcp()
         _describe(ocp, manoeuvre)
         common = {"tf": manoeuvre.duration, "integrator_type": "DISCRETE", "nlp_solver_type": "SQP"}
-        common |= {"nlp_solver_max_iter": 1, "hpipm_mode": "SPEED", "qp_solver_cond_N": ocp.dims.N // 4}
-        for option, value in (common | settings).items():
+        common |= {"hpipm_mode": "SPEED", "qp_solver_cond_N": ocp.dims.N // 4}
+        for option, value in {**common, **settings}.items():
             setattr(ocp.solver_options, option, value)
         with tempfile.TemporaryDirectory() as folder, _silence():
-            ocp.model.name, ocp.code_export_directory = f"{name}_{number}", folder
-            solver = interface.AcadosOcpSolver(ocp, json_file=f"{folder}/ocp.json", verbose=False)
-            tries = [list(_iterates(solver, manoeuvre)) for _ in range(3)]
-        yield min(tries, key=lambda run: run[-1][0])
+            ocp.model.name, ocp.code_export_directory = f"model_{next(self._numbers)}", folder
+            self._solver = interface.AcadosOcpSolver(ocp, json_file=f"{folder}/ocp.json", verbose=False)
+        self._manoeuvre, self._places = manoeuvre, [(k, part) for k in range(manoeuvre.nodes) for part in "xu"][:-1]
+
+    def start(self, state: np.ndarray, guess: np.ndarray) -> None:
+        states, controls, _ = self._manoeuvre.unpack(guess)
+        self._solver.reset()
+        for k, part in self._places:
+            self._solver.set(k, part, (states if part == "x" else controls)[k])
+        for side in ("lbx", "ubx"):
+            self._solver.set(0, side, state)
+
+    def go_on(self) -> Answer:
+        with _silence():
+            has_converged = self._solver.solve() == 0
+        seconds = float(np.ravel(self._solver.get_stats("time_tot"))[0])
+        return Answer(seconds, has_converged, np.concatenate([self._solver.get(*place) for place in self._places]))
+
+    def solve(self, state: np.ndarray, guess: np.ndarray) -> Answer:
+        """Return the quickest of three solves."""
+        answers = []
+        for _ in range(3):
+            self.start(state, guess)
+            answers.append(self.go_on())
+        return min(answers, key=lambda answer: answer.seconds)
+
+
+def _iterates(peer: Peer, manoeuvre: Manoeuvre) -> Iterator[tuple[float, np.ndarray]]:
+    peer.start(np.array(manoeuvre.first, dtype=float), manoeuvre.guess())
+    seconds = 0.0
+    for _ in range(MOST_ITERATIONS):
+        answer = peer.go_on()
+        seconds += answer.seconds
+        yield seconds, answer.point
+        if answer.has_converged:
+            return
+
+
+def runs(manoeuvre: Manoeuvre) -> Iterator[list[tuple[float, np.ndarray]]]:
+    """Yield, for each setting, the iterates of the quickest of three runs."""
+    for settings in SETTINGS:
+        peer = Peer(manoeuvre, {"nlp_solver_max_iter": 1, **settings})
+        yield min((list(_iterates(peer, manoeuvre)) for _ in range(3)), key=lambda run: run[-1][0])

@@ -65,7 +65,7 @@ static void check_group(int n, int count, double size) {
 
 int main(void) {
     const int orders[] = {1, 2, 3, 7, IC_LARGEST_EIGENPROBLEM, IC_LARGEST_EIGENPROBLEM + 1, MOST};
-    const int counts[] = {1, IC_LANE_BLOCK, IC_LANE_BLOCK + 1, IC_TAPE_LANES + 1};
+    const int counts[] = {1, IC_LANE_BLOCK, IC_LANE_BLOCK + 1, IC_CLIP_LANES + 1};
     const double sizes[] = {1, 1e-60, 1e60};
     char name[64];
     for (size_t i = 0; i < sizeof orders / sizeof *orders; i++)

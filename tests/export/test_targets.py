@@ -1,16 +1,11 @@
 """The flight problem on ARM under emulation, on a microcontroller's linker, and within its budgets."""
 
-import runpy
-from pathlib import Path
-from types import SimpleNamespace
-
 import pytest
 from export.building import C_TESTS, assert_identical, link, require, run, solve_cases
 
 import innerconvex as ic
+from benchmarks import footprint
 from innerconvex.gallery import flight
-
-footprint = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "footprint.py")))
 
 # All that the solver may ask of the C library, apart from the compiler's own helpers.
 LIBRARY = """acos acosh asin asinh atan atan2 atanh cbrt ceil copysign cos cosh erf erfc exp expm1 floor fmax fmin fmod

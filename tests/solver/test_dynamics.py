@@ -1,33 +1,15 @@
 """The promise under nonlinear dynamics, and problems on which Newton steps easily go astray."""
 
-import runpy
 from itertools import pairwise
-from pathlib import Path
-from types import SimpleNamespace
 
 import casadi as ca
 import numpy as np
 import pytest
 from judging import FEASIBILITY, Model
+from solver.manoeuvring import model_of, with_options
 
 import innerconvex as ic
-from innerconvex.runtime import _native
-
-problems = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/support/manoeuvres.py")))
-
-
-def model_of(manoeuvre):
-    nlp, bounds = manoeuvre.transcribe()
-    return Model(nlp["x"], nlp["f"], [nlp["g"]], **bounds)
-
-
-def with_options(solver, **changes):
-    """Return a solver with the same plan, since building one for each cap would take minutes."""
-    twin = object.__new__(ic.Solver)
-    vars(twin).update(vars(solver))
-    arrays = {name: array.tobytes() for name, array in solver._plan.arrays.items()}
-    twin._handle, _ = _native.load(solver._plan.sizes, arrays, solver._runtime_options | changes)
-    return twin
+from benchmarks.support import manoeuvres as problems
 
 
 def assert_flyable(manoeuvre, point):

@@ -81,7 +81,7 @@ def test_functions_of_wide_sums_stay_sparse():
     assert result.status == "converged"
     lagrangian = model.f + result.constraint_multipliers[0] * model.g[0]
     assert np.abs(ca.Function("g", [model.x], [ca.gradient(lagrangian, model.x)])(result.x).full()).max() < 1e-5
-    assert len(solver._plan.arrays["factor_row"]) < 30 * model.x.numel()
+    assert solver._plan.sizes["factor_entries"] < 30 * model.x.numel()
 
 
 def test_a_dense_term_forms_no_tensor():

@@ -1,14 +1,9 @@
 """Free final times from Opti's default guess, where the first tangents cannot be met within the bounds."""
 
-import runpy
-from pathlib import Path
-
 import pytest
 
 import innerconvex as ic
-
-SUPPORT = Path(__file__).parents[2] / "benchmarks" / "support"
-least_time_problem = runpy.run_path(str(SUPPORT / "least_time.py"))["least_time_problem"]
+from benchmarks.support.least_time import least_time_problem
 
 
 @pytest.mark.parametrize("seed", range(14))

@@ -139,7 +139,7 @@ typedef struct {
 } ic_projection;
 IC_LINKAGE void ic_lay_out_projection(ic_projection *projection, const ic_context *cx, ic_cursor *cursor);
 IC_LINKAGE int ic_project(ic_projection *projection, const ic_newton *newton, const ic_duals *duals,
-                          const ic_model *model, ic_point *trial);
+                          const ic_model *model, ic_point *trial, double dearest);
 
 /* line_search.c */
 typedef struct {

@@ -152,9 +152,10 @@ static void update_move(ic_projection *projection, const ic_context *cx, int num
 #define IC_MET_BY_ALL 1e-16        /* a point that is still not admissible lies outside a cone, which no move mends */
 #define IC_SETBACK 3               /* but secant steps may lag this far behind that pace */
 
-/* Corrects until the trial point is admissible or the corrections fail. Returns how many it made. */
+/* Corrects until the trial point is admissible or the corrections fail. Returns how many it made.
+ * Pins that raise the cost above `dearest` are a failure. */
 IC_LINKAGE int ic_project(ic_projection *projection, const ic_newton *newton, const ic_duals *duals,
-                          const ic_model *model, ic_point *trial) {
+                          const ic_model *model, ic_point *trial, double dearest) {
     const ic_context *cx = newton->cx;
     const ic_plan *p = cx->plan;
     double square[IC_MOST_MOVES], pace = aim_at_constraints(duals, trial, projection);
@@ -181,6 +182,7 @@ IC_LINKAGE int ic_project(ic_projection *projection, const ic_newton *newton, co
         const double violation = aim_at_constraints(duals, trial, projection);
         pace *= IC_SLOWEST_CONTRACTION;
         if (!(violation < IC_SETBACK * pace && violation > IC_MET_BY_ALL)) return count + 1;
+        if (held.count && trial->verdict.cost > dearest) return count + 1;
         pace = ic_min(pace, violation);
     }
 }

@@ -6,11 +6,17 @@
  */
 #include "strategy.h"
 
+/* The first matrix of a warm solve may hold on to a limit that one step would leave. Pins then take the long way
+ * round it, to a plan far worse than the one that is a step away. */
+#define IC_DEAR_DETOUR 0.2 /* of the cost's size */
+
 /* Projects the trial point with the present factorisation, and offers it. Returns whether that was progress. */
 IC_LINKAGE int ic_harvest(ic_solver *s) {
+    const int is_opening = s->given_multipliers && !s->harvest.corrections;
+    const double dearest = is_opening ? s->model.at_centre.cost + IC_DEAR_DETOUR * ic_centre_size(s) : INFINITY;
     s->harvest.step = s->watch.newton_steps;
     s->harvest.residual = ic_residual_norm(s, 1);
-    s->harvest.corrections = ic_project(&s->projection, &s->newton, &s->duals, &s->model, &s->trial);
+    s->harvest.corrections = ic_project(&s->projection, &s->newton, &s->duals, &s->model, &s->trial, dearest);
     const int is_first_failure =
         !s->trial.verdict.admissible && !s->record.at_best.admissible && !s->harvest.has_simulated;
     if (is_first_failure && s->cx.plan->simulated) {
@@ -86,7 +92,7 @@ IC_LINKAGE void ic_project_step(ic_solver *s) {
     const ic_plan *p = s->cx.plan;
     if (!can_project(s)) return;
     ic_copy(s->bookmark, s->trial.values, p->unknowns);
-    ic_project(&s->projection, &s->newton, &s->duals, &s->model, &s->trial);
+    ic_project(&s->projection, &s->newton, &s->duals, &s->model, &s->trial, INFINITY);
     if (s->trial.verdict.admissible) ic_follow_margins(&s->duals, &s->trial);
     else ic_evaluate_unknowns(&s->trial, s->bookmark);
 }
