@@ -8,7 +8,7 @@ import time
 import casadi as ca
 import numpy as np
 import pytest
-from judging import Model
+from judging import FEASIBILITY, Model
 
 import innerconvex as ic
 from innerconvex.solving import building
@@ -47,17 +47,21 @@ def repeated(seed, count):
 
 def assert_stationary(model, result):
     lagrangian = model.f + ca.dot(ca.DM(result.constraint_multipliers), model.nlp["g"])
-    gradient = ca.Function("gradient", [model.x], [ca.gradient(lagrangian, model.x)])(result.x).full().ravel()
+    curvature, gradient = ca.Function("derivatives", [model.x], ca.hessian(lagrangian, model.x))(result.x)
     assert result.status == "converged"
-    assert np.abs(gradient + result.bound_multipliers).max() < 1e-5
+    allowed = 1e-6 + FEASIBILITY * float(ca.norm_inf(curvature))  # the equalities leave the point that much play
+    assert float(ca.norm_inf(gradient + result.bound_multipliers)) < allowed
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_tapes_and_lines_agree_with_casadi(seed):
     model = repeated(seed, [1, 7, 21, 70][seed % 4])
-    result = model.solve(0.3, tolerance=1e-10)
+    solver = ic.Solver(model.problem(), tolerance=1e-12)
+    result = solver.solve(0.3)
     assert_stationary(model, result)
-    assert result.newton_steps < 150
+    nearby = result.x + 1e-3 * np.cos(np.arange(len(result.x)))
+    warm = solver.solve(nearby, multipliers=(result.bound_multipliers, result.constraint_multipliers))
+    assert warm.newton_steps <= 20  # twelve digits come so soon only with the right Hessians
     cost, rows = ca.Function("model", [model.x], [model.f, model.nlp["g"]])(result.x)
     np.testing.assert_array_equal(np.r_[result.cost, result.constraints], np.r_[float(cost), rows.full().ravel()])
 

@@ -9,7 +9,6 @@ from solver.manoeuvring import model_of, with_options
 import innerconvex as ic
 from benchmarks.support import manoeuvres
 from benchmarks.support.closed_loop import Controller
-from innerconvex.gallery import flight
 
 
 @pytest.mark.parametrize(("name", "most_steps"), [("bicycle", 20), ("quadrotor", 20), ("chain", 10)])
@@ -72,9 +71,13 @@ def test_stable_dynamics_with_bounded_controls_are_admissible_at_once():
     assert result.admissible
 
 
-def test_a_long_flight_costs_the_same_whether_or_not_its_equalities_are_removed():
-    loose, tight = (ic.Solver(flight.problem(900), tolerance=tolerance) for tolerance in (1e-2, 1e-6))
+def test_a_long_chain_of_integrators_keeps_its_equalities_only_for_a_tight_tolerance():
+    x, u = ca.SX.sym("x", 2, 401), ca.SX.sym("u", 1, 400)
+    gaps = x[:, 1:] - x[:, :-1] - ca.vertcat(x[1, :-1], u) / 400
+    rows = [ca.vec(gaps), x[:, 0], x[:, -1] - ca.DM([1, 0])]
+    model = Model(ca.veccat(x, u), ca.sumsqr(u) / 400, rows, lbg=0, ubg=0)
+    loose, tight = (ic.Solver(model.problem(), tolerance=tolerance) for tolerance in (1e-2, 1e-8))
     assert (loose._plan.sizes["kept"], tight._plan.sizes["stages"] > 0) == (0, True)
-    quick, exact = loose.solve(), tight.solve()
-    assert (quick.status, exact.status) == ("converged", "converged")
-    assert exact.cost <= quick.cost <= 1.01 * exact.cost
+    for solver, accuracy in ((loose, 1e-2), (tight, 1e-5)):
+        result = solver.solve()
+        assert (result.status, result.cost) == ("converged", pytest.approx(12, rel=accuracy))  # in continuous time

@@ -21,6 +21,9 @@ from innerconvex.plan.terms import store_terms
 from innerconvex.structure.rows import COST, Role, Row, SmoothProblem
 from innerconvex.structure.sums import Sum
 
+# Along a horizon, each equality bends only over a short interval. The curvature of a few is cheap, and each matters.
+_FEWEST_GAUSS_NEWTON_ROWS = 8
+
 
 class _Kind(IntEnum):
     SERIES = 0
@@ -181,8 +184,8 @@ def _store_bending(
     freedom -= sizes["unknowns"] - sizes["variables"]
     coordinates = {coordinate for form in bent for coordinate in forms.reduced[form]}
     detours = [number for number, row in enumerate(rows) if row.role is Role.INEQUALITY and row in not_convex]
-    has_equalities = sizes["nonlinear_end"] > sizes["inequality_end"]
-    sizes.update(cost_bends=int(has_equalities and len(coordinates) >= max(freedom, 1)), detours=len(detours))
+    has_horizon = sizes["nonlinear_end"] - sizes["inequality_end"] >= _FEWEST_GAUSS_NEWTON_ROWS
+    sizes.update(cost_bends=int(has_horizon and len(coordinates) >= max(freedom, 1)), detours=len(detours))
     tables.indices(detour_row=detours)
 
 

@@ -20,6 +20,7 @@ IC_LINKAGE int ic_misses_curvature(const ic_solver *s, ic_course *c, double leng
     if (has_fallen) c->partial.decrement = decrement + IC_SMALLEST;
     c->partial.waited = has_fallen ? 0 : c->partial.waited + ic_max(length, IC_LEAST_COUNTED);
     c->partial.cuts += length < IC_CUT * s->newton.unblocked.primal;
+    if (c->shift > s->newton.damping && !c->approach.is_soft) return 1; /* the cost bends downwards */
     if (s->cx.options->tolerance < IC_NEWTONS_DIGITS && decrement < IC_NEWTONS_DIGITS * ic_centre_size(s)) return 1;
     return length == 0 || c->partial.cuts >= IC_MOST_CUTS || c->partial.waited >= IC_PARTIAL_PATIENCE;
 }
