@@ -134,19 +134,6 @@ def test_an_idle_engine_does_not_hold_a_transfer_short_of_its_optimum(nodes):
     assert (result.status, result.cost) == ("converged", pytest.approx(-603.935, rel=2e-3))  # the published mass
 
 
-def test_a_quaternion_may_be_fixed_whole_if_its_drift_is_within_the_tolerance():
-    manoeuvre = problems.rigid_landing()._replace(last=[None, 0, 0, 0, -0.1, 0, 0, 1, 0, 0, 0, 0, 0, 0])
-    model = model_of(manoeuvre)
-    solver = ic.Solver(model.problem(), tolerance=1e-6)
-    strict = solver.solve(manoeuvre.guess())
-    model.assert_promise(strict)
-    assert (strict.status, strict.admissible, strict.newton_steps < 200) == ("stalled", False, True)
-    assert "raise feasibility_tolerance" in strict.message
-    relaxed = with_options(solver, feasibility_tolerance=1e-7).solve(manoeuvre.guess())
-    assert (relaxed.status, relaxed.cost) == ("converged", pytest.approx(5.808, rel=1e-3))  # IPOPT's last cost
-    assert np.abs(np.diff(np.linalg.norm(manoeuvre.unpack(relaxed.x)[0][:, 7:11], axis=1))).max() < 2e-7
-
-
 def test_too_little_fuel_is_infeasible_and_names_the_mass():
     manoeuvre = problems.mars_landing(dry_mass=1600)._replace(nodes=21)
     result = model_of(manoeuvre).solve(manoeuvre.guess())

@@ -5,7 +5,7 @@
  * Writes    duals.c and start.c write ic_duals, and the two steps move them. A loop sets the barrier, the
  *           penalty, the give and the cost's multiplier between steps.
  *           system.c and direction.c write ic_newton, with cones.c for the cones' lines. A loop sets its damping
- *           and dependence. projection.c writes ic_projection.
+ *           and dependence, and the spare row. projection.c writes ic_projection.
  * Failures  either step returns a length of 0 if the arithmetic broke down, no length was acceptable,
  *           or the solve must stop. The duals are then as they were.
  */
@@ -59,9 +59,12 @@ typedef struct {
     double *previous_row, *trial_slack; /* held by a step across calls to other files */
     double damping;                     /* added to the matrix alone, in the metric */
     double dependence;    /* the relative softness of equalities that are nearly dependent, or else zero */
+    int spare_row;        /* an equality that the matrix leaves out, while points stay on the others, or else -1 */
     double decrement;     /* the direction's squared length in the matrix */
     ic_lengths unblocked; /* how much of it lies within the boundary, after ic_aim */
 } ic_newton;
+
+static inline int ic_has_spare_row(const ic_newton *newton) { return IC_MAY_HAVE_EQUALITIES && newton->spare_row >= 0; }
 
 /* A plain barrier pushes a slack that costs nothing to infinity. So each pair's term is
  * -log(s) + s / reach up to its reach, and flat beyond. This is the slope of the second part. */
@@ -140,6 +143,11 @@ typedef struct {
 IC_LINKAGE void ic_lay_out_projection(ic_projection *projection, const ic_context *cx, ic_cursor *cursor);
 IC_LINKAGE int ic_project(ic_projection *projection, const ic_newton *newton, const ic_duals *duals,
                           const ic_model *model, ic_point *trial, double dearest);
+
+/* manifold.c */
+IC_LINKAGE void ic_factorise_flat(ic_newton *newton, const ic_duals *duals, ic_model *model);
+IC_LINKAGE void ic_balance_weights(ic_newton *newton, double *weights);
+IC_LINKAGE int ic_return_to_rows(const ic_newton *newton, const ic_duals *duals, ic_point *point);
 
 /* line_search.c */
 typedef struct {

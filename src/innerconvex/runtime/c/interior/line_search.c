@@ -1,5 +1,6 @@
 /* The line search on the problem itself: a filter on the residual and the barrier objective, after
- * Waechter and Biegler, with corrections for the curvature of the constraints. */
+ * Waechter and Biegler, with corrections for the curvature of the constraints.
+ * With a spare row, each trial returns to the other equalities, and the objective includes the price of them all. */
 #include "interior.h"
 
 /* One line search: the parts that it changes, and what it knows of its start. */
@@ -58,7 +59,9 @@ static ic_standing measure(ic_newton *newton, const ic_duals *duals, const ic_po
             pull += 0.5 * nearer / reach;
         }
     if (!isfinite(trial->verdict.violation)) residual = NAN;
-    const double cost = duals->multiplier[p->rows] * ic_row_value(trial, p->rows);
+    double cost = duals->multiplier[p->rows] * ic_row_value(trial, p->rows);
+    for (int i = p->inequality_end; ic_has_spare_row(newton) && i < p->rows; i++)
+        cost += duals->multiplier[i] * ic_row_value(trial, i);
     return (ic_standing){sqrt(residual), cost - duals->barrier * (barrier.sum + log(barrier.product) - pull)};
 }
 
@@ -77,7 +80,10 @@ static double objective_slope(const ic_newton *newton, const ic_duals *duals) {
             }
             relative += product * (1 / determinant - ic_restraint(determinant, reach * reach));
         }
-    return duals->multiplier[p->rows] * newton->row_direction[p->rows] - duals->barrier * relative;
+    double slope = duals->multiplier[p->rows] * newton->row_direction[p->rows] - duals->barrier * relative;
+    for (int i = p->inequality_end; ic_has_spare_row(newton) && i < p->rows; i++)
+        slope += duals->multiplier[i] * newton->row_direction[i];
+    return slope;
 }
 
 /* The filter's constants are those that Waechter and Biegler give for IPOPT. */
@@ -119,6 +125,8 @@ static int is_acceptable(const line *ln, ic_standing trial, double length) {
 
 static ic_standing try_length(const line *ln, double length) {
     ic_try_step(ln->trial, ln->model, ln->newton->direction, length, 0);
+    if (ic_has_spare_row(ln->newton) && !ic_return_to_rows(ln->newton, ln->duals, ln->trial))
+        return (ic_standing){NAN, NAN};
     return measure(ln->newton, ln->duals, ln->trial, length);
 }
 
@@ -188,7 +196,7 @@ static int correct(const line *ln, ic_standing trial, ic_lengths *lengths) {
     ic_lengths corrected = *lengths;
     const int is_curved =
         trial.residual > ln->start.residual || miss > IC_TELLING_MISS * (trial.objective - ln->start.objective);
-    if (!is_curved || !isfinite(trial.residual)) return 0;
+    if (!is_curved || !isfinite(trial.residual) || ic_has_spare_row(ln->newton)) return 0;
     for (int k = 0; k < IC_MOST_CORRECTIONS; k++) {
         const double previous_residual = trial.residual, previous_miss = miss;
         offset_curvature(ln, corrected.primal);

@@ -16,6 +16,7 @@ IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_c
     double **const by_cone_entry[] = {&newton->cone_ds, &newton->cone_dz, &newton->cone_w, &newton->cone_offset};
     newton->cx = cx;
     newton->sizes = sizes;
+    newton->spare_row = -1;
     for (size_t k = 0; k < sizeof by_row / sizeof *by_row; k++) *by_row[k] = ic_take(cursor, ic_row_count(p));
     for (size_t k = 0; k < sizeof by_cone_entry / sizeof *by_cone_entry; k++)
         *by_cone_entry[k] = ic_take(cursor, cx->cone_entries);
@@ -45,6 +46,7 @@ static void weigh_rows(ic_newton *newton, const ic_duals *duals) {
         newton->row_weight[i] = 0;
         if (i >= p->inequality_end) softness[i] += ic_max(IC_HARD_SOFTNESS, newton->dependence) * natural;
     }
+    if (ic_has_spare_row(newton)) softness[newton->spare_row] = IC_HUGE;
 }
 
 static void condense_rows(ic_newton *newton, const double *jacobian) {

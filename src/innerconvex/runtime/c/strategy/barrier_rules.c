@@ -18,7 +18,8 @@ IC_LINKAGE void ic_lower_barrier(ic_solver *s, ic_course *c, ic_survey v) {
     while (barrier > least && ic_max(error, v.centrality - barrier) <= IC_ROUGHLY_SOLVED * barrier) {
         /* A shift shows a saddle of the barrier's problem. What a bounded control multiplies, such as the direction
          * of an idle engine, can leave it only while the barrier keeps that control off its bound. */
-        if (ic_has_nonlinear_equalities(s->cx.plan) && c->shifts.run && c->waits++ < IC_MOST_WAITS) break;
+        const int may_wait = ic_has_nonlinear_equalities(s->cx.plan) && !ic_has_spare_row(&s->newton);
+        if (may_wait && c->shifts.run && c->waits++ < IC_MOST_WAITS) break;
         barrier =
             ic_max(least, barrier * ic_max(IC_FASTEST_FALL, ic_min(IC_SLOWEST_FALL, sqrt(barrier * pairs / size))));
         c->filter.entries = c->window = 0;

@@ -10,9 +10,7 @@ static void estimate_multipliers(ic_solver *s) {
     const ic_plan *p = s->cx.plan;
     const double cost_size = ic_cost_size(&s->sizes), *estimate = s->newton.multiplier_direction;
     for (int i = 0; i < p->rows; i++) s->model.row[i] = s->duals.allowance[i] - s->duals.slack[i];
-    ic_assemble(&s->newton, &s->duals, &s->model, IC_NO_CURVATURE);
-    ic_shift_matrix(&s->newton, cost_size);
-    ic_factorise(&s->newton.factor, 1);
+    ic_factorise_flat(&s->newton, &s->duals, &s->model);
     ic_find_direction(&s->newton, &s->duals, &s->model, s->duals.barrier, 0);
     int is_moderate = !s->watch.stopped;
     for (int i = p->inequality_end; i < p->rows; i++)

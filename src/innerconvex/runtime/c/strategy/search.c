@@ -107,7 +107,7 @@ IC_LINKAGE ic_status ic_search(ic_solver *s) {
         if (s->watch.stopped) return s->watch.status;
         if (outcome == IC_INCONSISTENT &&
             record->at_best.violation < IC_SLIGHT_EXCESS * s->cx.options->feasibility_tolerance)
-            return IC_STALLED;
+            return ic_has_nonlinear_equalities(s->cx.plan) && ic_absorbs_drift(s) ? IC_CONVERGED : IC_STALLED;
         const int is_nearest_trap = outcome == IC_TRAPPED && (limit < 0 || record->at_best.violation < violation);
         if (is_nearest_trap && ic_has_nonlinear_equalities(s->cx.plan)) limit = pressed_limit(&s->duals);
 

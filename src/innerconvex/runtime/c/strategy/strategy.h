@@ -146,6 +146,9 @@ typedef struct {
 IC_LINKAGE int ic_finds_dependence(ic_solver *s, ic_dependence *dependence, double residual, int is_hindered);
 IC_LINKAGE int ic_adapt_dependence(ic_solver *s, ic_dependence *dependence, double residual);
 
+/* drift.c */
+IC_LINKAGE int ic_absorbs_drift(ic_solver *s);
+
 /* inertia.c */
 typedef struct {
     double last; /* shift that was not zero */
