@@ -81,7 +81,8 @@ def test_functions_of_wide_sums_stay_sparse():
     assert result.status == "converged"
     lagrangian = model.f + result.constraint_multipliers[0] * model.g[0]
     assert np.abs(ca.Function("g", [model.x], [ca.gradient(lagrangian, model.x)])(result.x).full()).max() < 1e-5
-    assert solver._plan.sizes["factor_entries"] < 30 * model.x.numel()
+    pivots, width = solver._plan.arrays["front_field"].reshape(solver._plan.sizes["fronts"], -1)[:, 1:3].T
+    assert np.sum(pivots * width - pivots * (pivots + 1) // 2) < 30 * model.x.numel()  # below the factor's diagonal
 
 
 def test_a_dense_term_forms_no_tensor():
