@@ -1,7 +1,7 @@
 # Each target first sets up .venv from requirements.lock. Needs Python 3.11 or later and a C compiler.
 PYTHON ?= python3
 BIN := .venv/bin
-NATIVE := CMakeLists.txt pyproject.toml $(shell find src/innerconvex/runtime -name '*.[ch]')
+NATIVE := CMakeLists.txt pyproject.toml $(shell find src -name '*.[ch]')
 
 .PHONY: demo test lint docs benchmarks setup lock
 

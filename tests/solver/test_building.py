@@ -82,18 +82,31 @@ def test_long_single_shooting_is_swept_along_directions(controls):
     assert len(solver._plan.arrays["tape_sums"]) < 60 * ca.Function("path", [u], [path]).n_instructions()
 
 
-def test_the_serialised_instructions_are_those_that_casadi_lists(monkeypatch):
+def test_the_parsed_instructions_are_those_that_casadi_lists(monkeypatch):
     model = repeated(0, 30)
-    function = ca.Function("model", [model.x], [model.f, *model.g, ca.SX([0, -0.0, np.inf, 1e-320])])
-    asked = instructions._asked(function, range(function.n_instructions()))
-    decoded = instructions._decoded(function)
-    if decoded is None:
-        pytest.skip("this CasADi serialises in another layout, so instructions are asked for one by one")
-    np.testing.assert_array_equal(decoded, asked)
-    quick = model.solve(0.3)
-    monkeypatch.setattr(ca.Function, "serialize", lambda _: "abcd" * 50_000)
-    assert instructions._decoded(function) is None
+    a, b = model.x[0], model.x[1]
+    others = [ca.SX.binary(getattr(ca, f"OP_{name}"), a, b) for name in "NE AND OR IF_ELSE_ZERO POW FMOD LE".split()]
+    constants = ca.SX([0, -0.0, -np.inf, np.nan, 1e-320, -0.1])
+    function = ca.Function("model", [model.x], [model.f, *model.g, *others, ca.logic_not(a), 1 / b, constants])
+    asked, parsed = instructions._asked(function), instructions._parsed(function)
+    if parsed is None:
+        pytest.skip("this CasADi lists instructions in other words, so they are asked for one by one")
+    np.testing.assert_array_equal(parsed[:6], asked[:6])
+    quick, listing = model.solve(0.3), function.export_code("matlab")
+    for spoilt in ("", listing[:9000], listing.replace("w1", "w2"), listing.replace("e+00", "e+01"), "w1 = ;\n" * 9000):
+        monkeypatch.setattr(ca.Function, "export_code", lambda *_, text=spoilt: text)
+        assert instructions._parsed(function) is None
     np.testing.assert_array_equal(model.solve(0.3).x, quick.x)
+
+
+@pytest.mark.parametrize("coupling", [0, 0.3])
+def test_many_squares_meet_the_normal_equations(coupling):
+    size = 700
+    x, data = ca.SX.sym("x", size), np.sin(np.arange(size))
+    cost = ca.sumsqr(x - data) + 2 * ca.sumsqr(ca.diff(x)) - coupling * x[3] ** 2 + coupling * x[5] * x[6]
+    curvature, slope = (ca.evalf(ca.substitute(part, x, 0 * x)).full() for part in ca.hessian(cost, x))
+    result = ic.Solver(ic.Problem.from_nlp({"x": x, "f": cost})).solve()
+    np.testing.assert_allclose(result.x, np.linalg.solve(curvature, -slope.ravel()), atol=1e-7)
 
 
 JOINTS = {

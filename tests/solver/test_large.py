@@ -8,7 +8,7 @@ import pytest
 from judging import Model
 
 import innerconvex as ic
-from innerconvex.structure import graph
+from innerconvex.structure import reading
 
 
 def sparse():
@@ -96,6 +96,6 @@ def test_size_limits_are_stated_when_refusing(monkeypatch):
     x = ca.SX.sym("x", 1600)
     with pytest.raises(ic.ModelError, match="couples 1,600 variables; the limit is 1,500"):
         ic.Solver(ic.Problem.from_nlp({"x": x, "f": ca.sin(ca.sumsqr(x))}))
-    monkeypatch.setattr(graph, "MOST_OPERATIONS", 100)
+    monkeypatch.setattr(reading, "MOST_OPERATIONS", 100)
     with pytest.raises(ic.ModelError, match="operations; the limit is 100"):
         ic.Solver(ic.Problem.from_nlp({"x": x, "f": ca.sumsqr(x)}))

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 import casadi as ca
@@ -16,7 +18,7 @@ from innerconvex.convexify.norms import norm_piece
 from innerconvex.structure.elements import Element, Term, find_elements
 from innerconvex.structure.lifting import Cone
 from innerconvex.structure.rows import Role, Row, SmoothProblem
-from innerconvex.structure.shapes import Instance, Shape, instance_of, shape_of
+from innerconvex.structure.shapes import Instance, Shape, instance_of, shape_of, square_instances
 from innerconvex.structure.signs import Curvature
 
 MOST_INPUTS = 1500  # of one term, whose Hessian is stored densely
@@ -78,13 +80,22 @@ def _instance(problem: SmoothProblem, outputs: list[int]) -> Instance:
     return instance
 
 
+def _needs_numbers(element: Element[_Label]) -> bool:
+    return element.label.approximation is not None and element.label.approximation._needs_numbers
+
+
 def _element_groups(problem: SmoothProblem, elements: list[Element[_Label]]) -> list[Group]:
     alike: dict[Hashable, list[tuple[Element[_Label], Instance]]] = defaultdict(list)
-    for element in elements:
-        instance = _instance(problem, element.outputs)
-        approximation = element.label.approximation
-        numbers = tuple(instance.constants) if approximation and approximation._needs_numbers else ()
-        alike[instance.outline, element.label, element.curvature, numbers].append((element, instance))
+    for is_bulk, run in groupby(elements, lambda element: element.is_plain_square and not _needs_numbers(element)):
+        if is_bulk:
+            for label, squares in ((label, list(same)) for label, same in groupby(run, attrgetter("label"))):
+                instances = square_instances(problem.graph, problem.kinks, [square.outputs[0] for square in squares])
+                alike[instances[0].outline, label, Curvature.CONVEX, ()] += zip(squares, instances, strict=True)
+            continue
+        for element in run:
+            instance = _instance(problem, element.outputs)
+            numbers = tuple(instance.constants) if _needs_numbers(element) else ()
+            alike[instance.outline, element.label, element.curvature, numbers].append((element, instance))
     groups = []
     for members in alike.values():
         first = members[0][0]

@@ -36,6 +36,14 @@ class _Exceeded(Exception):
     """Ends the count early."""
 
 
+def may_exceed(function: ca.Function, budget: int) -> bool:
+    """Return whether the quick bound, which leaves out inputs, outputs and constants, is past the budget."""
+    try:
+        return _Counter(budget).bound(function) > budget
+    except RuntimeError:
+        return True
+
+
 def expands_beyond(function: ca.Function, budget: int) -> bool:
     counter = _Counter(budget)
     arguments = [np.full(function.nnz_in(k), np.nan) for k in range(function.n_in())]

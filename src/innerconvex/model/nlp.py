@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.common.errors import ModelError
-from innerconvex.model.expansion import expands_beyond
+from innerconvex.model.expansion import expands_beyond, may_exceed
 from innerconvex.model.names import Array, Dimensions, Names, flattened
 
 INFINITE = 1e19  # a bound at least this large stands for none, as in IPOPT
@@ -97,13 +97,14 @@ def expanded(x: ca.MX, p: ca.MX, outputs: list[ca.MX]) -> tuple[ca.SX, ca.SX, li
     # The forecast counts a shared constant again at each use, so it may be up to twice the true count.
     if expands_beyond(function, 2 * MOST_OPERATIONS):
         raise ModelError(f"the model expands to too many operations; the limit is {MOST_OPERATIONS:,}")
+    symbols = ca.SX.sym("x", *x.shape), ca.SX.sym("p", *p.shape)
     try:
-        function = function.expand()
+        results = function.call(list(symbols), True)
     except RuntimeError as error:
         reason = str(error).strip().splitlines()[-1]
         raise ModelError(
             f"the MX model does not expand to SX; write it with elementary operations ({reason})"
         ) from error
-    require_operations(function, MOST_OPERATIONS)
-    symbols = ca.SX.sym("x", *x.shape), ca.SX.sym("p", *p.shape)
-    return *symbols, function.call(list(symbols))
+    if may_exceed(function, MOST_OPERATIONS // 2):
+        require_operations(ca.Function("model", symbols, results), MOST_OPERATIONS)
+    return *symbols, results

@@ -202,7 +202,7 @@ def _store_unknowns(problem: SmoothProblem, basis: sp.csr_array, position: Integ
         is_epigraph=[auxiliary.is_epigraph for auxiliary in problem.auxiliaries],
     )
     tables.reals(basis_coefficient=basis.data)
-    nodes = graph.literals(basis.data)
+    nodes = tables.as_nodes(basis.data)
     store_map("to_unknowns", basis.shape[0], lines_of(basis), position[basis.indices], nodes, tables)
     tables.nodes(
         source_value=[*graph.unknowns[:variables], *problem.constraints, problem.cost],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Hashable
 
 import numpy as np
@@ -32,14 +33,16 @@ class Forms:
             & (basis.data == 1)
         )
         self._plain = dict(zip(lines_of(basis)[is_alone].tolist(), basis.indices[is_alone].tolist(), strict=True))
+        self._is_identity = len(self._plain) == basis.shape[0] and all(
+            map(operator.eq, self._plain, self._plain.values())
+        )
 
     def index(self, linear: Weights, copy: int = 0) -> int:
-        key = (frozenset(linear.items()), copy)
-        if key not in self._index:
-            self._index[key] = len(self.full)
+        number = self._index.setdefault((copy, *sorted(linear.items())), len(self.full))
+        if number == len(self.full):
             self.full.append(linear)
-            self.reduced.append(self._reduce(linear))
-        return self._index[key]
+            self.reduced.append(linear if self._is_identity else self._reduce(linear))
+        return number
 
     def distinct(self, linear: Weights, taken: set[int]) -> int:
         """Return a form that is not taken, and take it. Two inputs of one element need two forms even if equal."""

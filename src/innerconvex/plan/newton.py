@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -36,7 +36,7 @@ def store_newton_system(
     `blocks` holds for each group the forms of its inputs, one column for each instance.
     """
     free, row_forms = basis.shape[1], [list(row) for row in slopes]
-    reduced = _pattern([list(form) for form in forms.reduced], free)
+    reduced = _pattern(forms.reduced, free)
     jacobian = _pattern(row_forms, len(forms.full))
     links = jacobian @ reduced
     lengths = np.diff(links.indptr)
@@ -61,7 +61,8 @@ def store_newton_system(
         return lay_out([step.renumbered(place) for step in steps], upper, free + stiffened)
 
     general = laid_out(general_steps(filled), position[order].tolist())
-    steps = staged_steps(links[kept], _constants(forms, slopes, kept, is_equality, free), curvature)
+    constants = _constants(forms, slopes, kept, is_equality, free) if is_equality.any() else None
+    steps = None if constants is None else staged_steps(links[kept], constants, curvature)
     store_simulation(steps or [], rows, kept, links, basis, tables)
     staged = steps and laid_out(steps, position.tolist())
     store_fronts(general, staged if staged and staged.work < general.work else None, tables)
@@ -79,7 +80,7 @@ def store_newton_system(
     return position[:free]
 
 
-def _pattern(rows: Sequence[Sequence[int]], width: int) -> sp.csr_array:
+def _pattern(rows: Sequence[Collection[int]], width: int) -> sp.csr_array:
     indices = joined(rows)
     return sp.csr_array((np.ones(len(indices)), indices, starts(map(len, rows))), shape=(len(rows), width))
 
@@ -101,7 +102,7 @@ def _constants(
     """Return the kept equalities' coefficients in the free coordinates, where they are plain numbers."""
 
     def numbers(lines: Sequence[Mapping[int, int | None]], width: int) -> sp.csr_array:
-        matrix = _pattern([list(line) for line in lines], width)
+        matrix = _pattern(lines, width)
         number = forms.graph.number
         matrix.data = np.array(
             [number.get(node or -1, np.nan) for line in lines for node in line.values()], dtype=float
@@ -141,11 +142,12 @@ def _store_hessian(
 
 
 def _store_reduced_forms(forms: Forms, position: Integers, tables: Tables) -> sp.csr_array:
-    place = position.tolist()
-    lines = [sorted((place[column], node) for column, node in form.items()) for form in forms.reduced]
-    reduced = _pattern([[column for column, _ in form] for form in lines], len(position))
-    nodes = np.array([node for form in lines for _, node in form], dtype=np.int64)
-    store_map("to_forms", len(lines), lines_of(reduced), reduced.indices, nodes, tables)
+    reduced = _pattern(forms.reduced, len(position))
+    columns = position[reduced.indices]
+    order = np.lexsort((columns, lines_of(reduced)))
+    reduced = sp.csr_array((reduced.data, columns[order], reduced.indptr), shape=reduced.shape)
+    nodes = joined(map(dict.values, forms.reduced)).astype(np.int64)[order]
+    store_map("to_forms", len(forms.reduced), lines_of(reduced), reduced.indices, nodes, tables)
     store_map("from_forms", len(position), reduced.indices, lines_of(reduced), nodes, tables)
     tables.nodes(reduced_coefficient=nodes)
     tables.indices(reduced_start=reduced.indptr, reduced_column=reduced.indices)

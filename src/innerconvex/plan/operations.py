@@ -13,7 +13,7 @@ LOAD, STORE, LITERAL, SPREAD, SEED, COLLECT, SUMS = range(
     len(NAMES), len(NAMES) + 7
 )  # the three kinds of sum begin at the last
 
-_CODES = {getattr(ca, f"OP_{name}"): code for code, name in enumerate(NAMES)} | {ca.OP_CONSTPOW: NAMES.index("POW")}
+_CODES = {getattr(ca, f"OP_{name}"): code for code, name in enumerate(NAMES)}
 
 
 def code_of(operation: int) -> int:

@@ -41,10 +41,10 @@ def _store_list(
     target = entries(upper, reduced.indices[left], reduced.indices[right])
 
     nodes = tables.arrays["reduced_coefficient"].astype(np.int64)
-    numbers = np.array([graph.number.get(node, np.nan) for node in nodes.tolist()], dtype=float)
+    numbers = np.array(list(map(graph.number.get, nodes.tolist())), dtype=float)  # None becomes NaN
     products, coefficients = numbers[left] * numbers[right], np.empty(len(left), dtype=np.int64)
     is_number = ~np.isnan(products)
-    coefficients[is_number] = graph.literals(products[is_number])
+    coefficients[is_number] = tables.as_nodes(products[is_number])
     factors = np.sort([nodes[left[~is_number]], nodes[right[~is_number]]], axis=0)
     coefficients[~is_number] = [graph.times(a, b) for a, b in factors.T.tolist()]
     store_map("product", None, target, pairs.data[pair] - 1, coefficients, tables)

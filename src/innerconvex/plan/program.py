@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from innerconvex.plan.operations import code_of
 from innerconvex.plan.patterns import Integers
 from innerconvex.plan.tables import Plan, Tables, concatenated
-from innerconvex.structure.graph import AFFINE, NUMBER, Graph
+from innerconvex.structure.graph import AFFINE, NUMBER, Graph, Nodes, longest_paths
 from innerconvex.structure.rows import SmoothProblem
 
 _PARAMETRIC_STAGE, _USER_STAGE, _LIFTED_STAGE = range(3)
@@ -36,12 +36,11 @@ def finish(problem: SmoothProblem, lines: Sequence[Integers], tables: Tables) ->
     `lines` lists nodes that play the same part in many instances.
     """
     graph = problem.graph
-    operation, left, right, kind = (
-        np.array(column) for column in (graph.operation, graph.left, graph.right, graph.kind)
-    )
+    operation, left, right, kind = graph.columns()[:4]
     right = np.where(right < 0, left, right)
     reach = partial(_reach, operation >= 0, left, right)
-    needed = reach(concatenated([np.array([graph.one]), *(tables.arrays[name] for name in tables.of_nodes)]))
+    roots = concatenated([np.array([graph.one]), *(tables.arrays[name] for name in tables.of_nodes)])
+    needed = reach(roots[roots >= 0])
     users = reach(np.array([problem.cost, *problem.constraints, *(a.definition for a in problem.auxiliaries)]))
     literals = needed[kind[needed] == NUMBER].tolist() + graph.switches
     stage = np.full(len(operation), _LIFTED_STAGE)
@@ -51,14 +50,15 @@ def finish(problem: SmoothProblem, lines: Sequence[Integers], tables: Tables) ->
     operations, which = np.unique(operation[computed], return_inverse=True)
     codes = np.array([code_of(known) for known in operations.tolist()], dtype=np.int64)[which]
     codes = np.where(codes == _SQ, _MUL, np.where(codes == _TWICE, _ADD, codes))
-    depths = _depths(graph, computed, stage)
+    depths = _depths(operation >= 0, left, right, stage)[computed]
     order = np.lexsort((codes, depths, stage[computed]))
     computed, codes, depths = computed[order], codes[order], depths[order]
 
     given = [*graph.unknowns, *graph.parameters, *literals]
-    slot = np.full(len(operation), -1)
+    loose = len(given) + np.arange(len(tables.loose_numbers))
+    slot = np.r_[np.full(len(operation), -1), loose[::-1]]
     slot[given] = np.arange(len(given))
-    program = _Program(len(given))
+    program = _Program(len(given) + len(loose))
     stage_starts = []
     for number in range(_LIFTED_STAGE + 1):
         stage_starts.append(program.open_stage())
@@ -82,17 +82,17 @@ def finish(problem: SmoothProblem, lines: Sequence[Integers], tables: Tables) ->
 
     for name in tables.of_nodes:
         tables.indices(**{name: slot[tables.arrays[name]]})
-    tables.reals(literal=[graph.number.get(node, 0.0) for node in literals])
+    tables.reals(literal=np.r_[[graph.number.get(node, 0.0) for node in literals], tables.loose_numbers])
     tables.indices(
         run_field=program.runs,
         run_operand=concatenated(program.operands),
         stage_start=[*stage_starts, program.open_stage()],
     )
-    tables.sizes.update(literals=len(literals), values=program.size)
+    tables.sizes.update(literals=len(literals) + len(loose), values=program.size)
     return Plan(tables.sizes, tables.arrays)
 
 
-def _reach(is_computed: NDArray[np.bool_], left: Integers, right: Integers, roots: Integers) -> Integers:
+def _reach(is_computed: NDArray[np.bool_], left: Nodes, right: Nodes, roots: Integers) -> Integers:
     """Return the nodes that the roots need, in their order. One more node, at the end, leads to the roots."""
     size = len(left)
     operands = np.r_[np.column_stack([left, right])[is_computed].ravel(), roots].astype(np.int32)
@@ -101,15 +101,10 @@ def _reach(is_computed: NDArray[np.bool_], left: Integers, right: Integers, root
     return np.sort(breadth_first_order(edges, size, return_predecessors=False)[1:]).astype(np.int64)
 
 
-def _depths(graph: Graph, computed: Integers, stage: Integers) -> Integers:
-    """Return the longest chain of instructions before each one, within its stage."""
-    left, right, stages = graph.left, graph.right, [*stage.tolist(), -1]
-    depth = [0] * len(stages)
-    for node in computed.tolist():
-        first, second, own = left[node], right[node], stages[node]
-        a, b = depth[first] if stages[first] == own else 0, depth[second] if stages[second] == own else 0
-        depth[node] = 1 + (a if a > b else b)
-    return np.array(depth)[computed]
+def _depths(is_computed: NDArray[np.bool_], left: Nodes, right: Nodes, stage: Integers) -> Nodes:
+    """Return the longest chain of instructions up to each one, within its stage."""
+    first, second = (np.where(is_computed & (stage[operand] == stage), operand, -1) for operand in (left, right))
+    return longest_paths(first, second, is_computed)
 
 
 def _in_lines(graph: Graph, lines: Sequence[Integers], variables: int) -> Integers:

@@ -24,6 +24,13 @@ class Tables(Plan):
     """A plan under construction. Arrays named in `of_nodes` hold graph nodes until they get slots."""
 
     of_nodes: list[str] = field(default_factory=list)
+    loose_numbers: NDArray[np.float64] = field(default_factory=lambda: np.zeros(0))
+
+    def as_nodes(self, values: NDArray[np.float64]) -> NDArray[np.int64]:
+        """Return what stands for these numbers in an array of nodes: -1, -2 and so on, which spares the graph."""
+        distinct, which = np.unique(values, return_inverse=True)
+        first, self.loose_numbers = len(self.loose_numbers), np.r_[self.loose_numbers, distinct]
+        return -1 - first - which
 
     def indices(self, **arrays: ArrayLike) -> None:
         self.arrays.update({name: np.ascontiguousarray(a, dtype=np.int32).ravel() for name, a in arrays.items()})

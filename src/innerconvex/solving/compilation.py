@@ -14,7 +14,8 @@ from innerconvex.plan.tables import Plan
 from innerconvex.solving.building import progress, without_collection
 from innerconvex.solving.explanation import explain
 from innerconvex.solving.options import TRUST_LOOP
-from innerconvex.structure.graph import AFFINE, NONLINEAR, Graph, read
+from innerconvex.structure.graph import AFFINE, NONLINEAR, Graph
+from innerconvex.structure.reading import read
 from innerconvex.structure.rows import SmoothProblem, smooth_problem
 from innerconvex.structure.signs import Curvature
 from innerconvex.structure.sums import unscaled

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import and_
 from typing import Generic, NamedTuple, TypeVar
 
@@ -19,6 +19,7 @@ FEW_UNKNOWNS = 12  # terms within this many unknowns merge: a clipped sum is tig
 MOST_MERGED_TERMS = 200  # past this, one shared tape for all the terms is worth more than tightness
 DEEP = 4  # nested nonlinear operations, from which sharing work between rows pays
 NEARLY_ALL = 0.7  # of their unknowns, which two long expressions must share to be differentiated together
+_MANY_SQUARES = 1000  # in one row; from there they are taken as they come, since they are convex apart as together
 
 Label = TypeVar("Label", bound=Hashable)
 
@@ -38,6 +39,7 @@ class Element(Generic[Label]):
     outputs: list[int]
     curvature: Curvature
     label: Label
+    is_plain_square: bool = False  # a multiple of the square of one affine form
 
 
 def find_elements(
@@ -52,7 +54,13 @@ def find_elements(
     heavy: dict[Label, list[Term]] = defaultdict(list)
     light: dict[tuple[Row, Label], list[Term]] = defaultdict(list)
     for row in problem.rows:
-        for term in _terms(problem, row, declared) if row.sum.terms else ():
+        squares = _plain_squares(graph, row, declared) if len(row.sum.terms) >= _MANY_SQUARES else {}
+        if squares:
+            label = label_of(Term(row, *next(iter(squares.items())), Curvature.CONVEX))
+            outputs = map(partial(graph.apply, ca.OP_MUL), squares.values(), squares)
+            owners = [row]
+            elements += [Element(owners, [output], Curvature.CONVEX, label, True) for output in outputs]
+        for term in _terms(problem, row, declared, squares) if row.sum.terms else ():
             label = label_of(term)
             is_costly = row.role is Role.EQUALITY or graph.is_wider(term.node, FEW_UNKNOWNS)
             is_heavy = graph.depth[term.node] >= (DEEP if is_costly else VERY_DEEP) and shareable(label)
@@ -93,9 +101,28 @@ def _widen(graph: Graph, clusters: list[list[Term]], light: Mapping[Row, list[Te
     return [cluster for _, cluster in widened]
 
 
-def _terms(problem: SmoothProblem, row: Row, declared: Mapping[int, Curvature]) -> Iterator[Term]:
+def _plain_squares(graph: Graph, row: Row, declared: Container[int]) -> dict[int, int]:
+    """Return the weight of each convex square of an affine form that shares no unknown with another kind of term."""
+    operation, kind, left, number = graph.operation, graph.kind, graph.left, graph.number
+    squares = {
+        node: weight
+        for node, weight in reversed(row.sum.terms.items() if row.role is not Role.EQUALITY else {}.items())
+        if operation[node] == ca.OP_SQ and kind[left[node]] == AFFINE and number.get(weight, 0) > 0
+        if node not in declared
+    }
+    others = set[int]().union(*(graph.unknowns_of(node) for node in row.sum.terms if node not in squares))
+    return (
+        {node: squares[node] for node in squares if others.isdisjoint(graph.unknowns_of(node))} if others else squares
+    )
+
+
+def _terms(
+    problem: SmoothProblem, row: Row, declared: Mapping[int, Curvature], taken: Container[int]
+) -> Iterator[Term]:
     graph, signs = problem.graph, problem.signs
     for whole, outer_weight in reversed(row.sum.terms.items()):
+        if whole in taken:
+            continue
         for node, share in [(whole, graph.one)] if whole in declared else _distribute(problem, whole):
             weight = graph.times(outer_weight, share)
             curvature = Curvature.UNKNOWN

@@ -2,126 +2,80 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from innerconvex.common.errors import ModelError
-from innerconvex.model.nlp import MOST_OPERATIONS, require_operations
-from innerconvex.structure.instructions import instruction_table
+from innerconvex.structure import _nodes
+
+Nodes = NDArray[np.int32]
 
 # What a node depends on, in increasing order.
 NUMBER, PARAMETRIC, AFFINE, NONLINEAR = range(4)
 # Operation codes of the leaves. CasADi's own are non-negative.
 UNKNOWN, PARAMETER, LITERAL = -1, -2, -3
+# Operations beyond CasADi's.
+WHOLE = 200  # its left operand, as one term. It is as deep as one operation on its right operand
 # Sets of unknowns are tracked up to this size. Larger ones would cost quadratic time in a long sum.
 WIDE = 100
 VERY_DEEP = 12  # nested nonlinear operations, from which rows share work even at the price of a looser bound
 
-_NOTHING: frozenset[int] = frozenset()
-_ADDITIVE = frozenset({ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE})
-_SCALING = frozenset({ca.OP_MUL, ca.OP_DIV})
-_TRANSPARENT = frozenset({ca.OP_ASSIGN, ca.OP_LIFT, ca.OP_PRINTME})
+# The operations that have each role in `native/nodes.h`, from its second on.
+_ROLES = [
+    *([code] for code in (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE, ca.OP_MUL, ca.OP_DIV)),
+    *([code] for code in (ca.OP_IF_ELSE_ZERO, ca.OP_NOT, ca.OP_POW, ca.OP_SQRT)),
+    [ca.OP_ASSIGN, ca.OP_LIFT, ca.OP_PRINTME, ca.OP_OUTPUT],
+    [],
+    [WHOLE],
+    [],
+]
+_ROLE_OF = bytes(next((role for role, codes in enumerate(_ROLES, 1) if code in codes), 0) for code in range(256))
 
 
-class Graph:
+class Columns(NamedTuple):
+    """The graph at one moment, for passes on arrays."""
+
+    operation: Nodes
+    left: Nodes
+    right: Nodes
+    kind: Nodes
+    depth: Nodes
+    width: Nodes  # of the support, or WIDE + 1
+    is_frozen: Nodes
+
+
+class Graph(_nodes.Nodes):
     """Nodes are integers in topological order, and equal expressions share one node."""
 
     def __init__(self) -> None:
-        self.operation: list[int] = []
-        self.left: list[int] = []
-        self.right: list[int] = []  # -1 for a unary operation
-        self.kind: list[int] = []
-        self.support: list[frozenset[int] | None] = []  # None: more than WIDE unknowns
-        self.depth: list[int] = []  # the most nonlinear operations on a path to a leaf
-        self.number: dict[int, float] = {}
-        self.unknowns: list[int] = []
+        super().__init__(_ROLE_OF, WIDE)
         self.parameters: list[int] = []
         self.switches: list[int] = []
-        self._known: dict[tuple[int, int, int] | float, int] = {}
         self._wide_supports: dict[int, int] = {}
         self.zero, self.one, self.minus_one = (self.literal(value) for value in (0.0, 1.0, -1.0))
 
-    def _append(
-        self, operation: int, left: int, right: int, kind: int, support: frozenset[int] | None, depth: int = 0
-    ) -> int:
-        self.operation.append(operation)
-        self.left.append(left)
-        self.right.append(right)
-        self.kind.append(kind)
-        self.support.append(support)
-        self.depth.append(depth)
-        return len(self.kind) - 1
-
     def add_unknown(self) -> int:
-        index = len(self.unknowns)
-        self.unknowns.append(self._append(UNKNOWN, index, -1, AFFINE, frozenset({index})))
+        self.unknowns.append(self._add_leaf(True, len(self.unknowns)))
         return self.unknowns[-1]
 
     def add_parameter(self) -> int:
-        self.parameters.append(self._append(PARAMETER, len(self.parameters), -1, PARAMETRIC, _NOTHING))
+        self.parameters.append(self._add_leaf(False, len(self.parameters)))
         return self.parameters[-1]
 
     def add_switch(self) -> int:
         """Return a parameter that starts at zero, and that only the runtime sets."""
-        self.switches.append(self._append(PARAMETER, -1, -1, PARAMETRIC, _NOTHING))
+        self.switches.append(self._add_leaf(False, -1))
         return self.switches[-1]
 
-    def literal(self, value: float) -> int:
-        node = self._known.get(value)
-        if node is None:
-            node = self._known[value] = self._append(LITERAL, -1, -1, NUMBER, _NOTHING)
-            self.number[node] = value
-        return node
-
-    def literals(self, values: NDArray[np.float64]) -> NDArray[np.int64]:
+    def literals(self, values: NDArray[np.float64]) -> Nodes:
         distinct, which = np.unique(values, return_inverse=True)
-        listed, known, first = distinct.tolist(), self._known, len(self.kind)
-        new = [value for value in listed if value not in known]
-        known.update(zip(new, itertools.count(first)))
-        self.number.update(enumerate(new, first))
-        self.operation += [LITERAL] * len(new)
-        self.left += [-1] * len(new)
-        self.right += [-1] * len(new)
-        self.kind += [NUMBER] * len(new)
-        self.support += [_NOTHING] * len(new)
-        self.depth += [0] * len(new)
-        return np.array([known[value] for value in listed], dtype=np.int64)[which]
+        return np.fromiter(map(self.literal, distinct.tolist()), np.int32, len(distinct))[which]
 
-    def apply(self, operation: int, left: int, right: int = -1) -> int:
-        """Return the node of an operation, unsimplified, so that it rounds as the user's does.
-
-        Every instruction of the model passes through here, so it calls nothing.
-        """
-        kinds, depths, supports = self.kind, self.depth, self.support
-        node = self._known.setdefault((operation, left, right), len(kinds))
-        if node < len(kinds):
-            return node
-        other = left if right < 0 else right
-        first, second, support, more = kinds[left], kinds[other], supports[left], supports[other]
-        kind = first if first > second else second
-        depth = depths[left] if depths[left] > depths[other] else depths[other]
-        if kind < AFFINE:
-            kind = PARAMETRIC
-        elif operation not in _ADDITIVE and not (
-            (second < AFFINE and operation in _SCALING) or (first < AFFINE and operation == ca.OP_MUL)
-        ):
-            kind, depth = NONLINEAR, depth + 1
-        if support is None or more is None:
-            support = None
-        elif more is not support and not more <= support:
-            support = more if support <= more else support | more
-            support = support if len(support) <= WIDE else None
-        self.operation.append(operation)
-        self.left.append(left)
-        self.right.append(right)
-        kinds.append(kind)
-        supports.append(support)
-        depths.append(depth)
-        return node
+    def columns(self) -> Columns:
+        return Columns(*np.frombuffer(self._columns(), dtype=np.int32).reshape(len(Columns._fields), -1))
 
     def times(self, left: int, right: int) -> int:
         if left == self.one or right == self.one:
@@ -196,31 +150,8 @@ class Graph:
         return masks[node]
 
 
-def read(function: ca.Function) -> tuple[Graph, list[list[int]]]:
-    """Return the graph of an SX function of (unknowns, parameters), and the nodes of its outputs."""
-    require_operations(function, MOST_OPERATIONS)
-    code, graph = instruction_table(function), Graph()
-    if (code.operation == ca.OP_CALL).any():
-        raise ModelError(
-            "the model calls a function that does not expand to SX, such as an interpolant, "
-            "an integrator or a callback; write it with elementary operations"
-        )
-    given = [graph.add_unknown() for _ in range(function.nnz_in(0))]
-    given += [graph.add_parameter() for _ in range(function.nnz_in(1))]
-    is_input, is_constant, is_output = (code.operation == kind for kind in (ca.OP_INPUT, ca.OP_CONST, ca.OP_OUTPUT))
-    leaves = np.full(len(is_input) + 1, -1)  # the last stands for no operand
-    leaves[:-1][is_input] = np.array(given, dtype=np.int64)[(code.port * function.nnz_in(0) + code.entry)[is_input]]
-    leaves[:-1][is_constant] = graph.literals(code.constant[is_constant])
-
-    nodes, apply = leaves.tolist(), graph.apply
-    computed = np.flatnonzero(~(is_input | is_constant | is_output))
-    columns = (computed, code.operation[computed], code.left[computed], code.right[computed])
-    for number, operation, left, right in zip(*(column.tolist() for column in columns), strict=True):
-        nodes[number] = nodes[left] if operation in _TRANSPARENT else apply(operation, nodes[left], nodes[right])
-
-    outputs = [[graph.zero] * function.nnz_out(index) for index in range(function.n_out())]
-    for port, entry, left in zip(
-        *(column[is_output].tolist() for column in (code.port, code.entry, code.left)), strict=True
-    ):
-        outputs[port][entry] = nodes[left]
-    return graph, outputs
+def longest_paths(left: Nodes, right: Nodes, marked: NDArray[np.bool_]) -> Nodes:
+    """Return the most marked nodes on a path from each node to a leaf. An operand of -1 is none."""
+    totals = marked.astype(np.int32)
+    _nodes.longest_paths(np.column_stack([left, right]).astype(np.int32), totals)
+    return totals

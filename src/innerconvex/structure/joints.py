@@ -24,25 +24,33 @@ class Joints:
         self._graph = graph
         self._condition = -1
         self._at_knot: dict[int, Jet] = {}  # the two halves of an `if_else` come in a row, and share these
+        self._verdicts: dict[tuple[int, int, int], bool] = {}
 
-    def smooth(self, node: int) -> tuple[int, int, int] | None:
-        """Return the tested quantity and the two branches, if they are polynomials in it that join smoothly."""
+    def smooth(self, node: int) -> tuple[int, int] | None:
+        """Return the two branches, if they are polynomials in the tested quantity that join smoothly."""
         graph = self._graph
         choice = branches(graph, node)
         if choice is None or graph.operation[choice[0]] not in (ca.OP_LT, ca.OP_LE):
             return None
-        condition, taken, other = choice
+        # A spline is used in many places. The widths tell a branch in the tested unknowns from one in others.
+        key = graph.pattern(node), graph.width(node), graph.width(choice[0])
+        if key not in self._verdicts:
+            self._verdicts[key] = self._is_smooth(*choice)
+        return choice[1:] if self._verdicts[key] else None
+
+    def _is_smooth(self, condition: int, taken: int, other: int) -> bool:
+        graph = self._graph
         tested, knot = graph.left[condition], graph.right[condition]
         if tested in graph.number:
             tested, knot = knot, tested
         if knot not in graph.number:
-            return None
+            return False
         if condition != self._condition:
             self._condition, self._at_knot = condition, {tested: (graph.number[knot], 1.0)}
         try:
-            return (tested, taken, other) if self._meet(tested, taken, other) else None
+            return self._meet(tested, taken, other)
         except (_NotPolynomial, ArithmeticError, RecursionError):
-            return None
+            return False
 
     def _meet(self, tested: int, taken: int, other: int) -> bool:
         graph, knot = self._graph, self._at_knot[tested][0]
@@ -72,7 +80,7 @@ def _jet(graph: Graph, node: int, jets: dict[int, Jet]) -> Jet:
         return graph.number[node], 0.0
     a, da = _jet(graph, graph.left[node], jets)
     b, db = _jet(graph, right, jets) if right >= 0 and (a or operation != ca.OP_IF_ELSE_ZERO) else (0.0, 0.0)
-    if operation not in _RULES or (operation in (ca.OP_POW, ca.OP_CONSTPOW) and (right not in graph.number or b % 1)):
+    if operation not in _RULES or (operation == ca.OP_POW and (right not in graph.number or b % 1)):
         raise _NotPolynomial
     jets[node] = jet = _RULES[operation](a, da, b, db)
     return jet
@@ -90,5 +98,5 @@ _RULES: dict[int, Callable[[float, float, float, float], Jet]] = {
     ca.OP_LE: lambda a, _, b, __: (a <= b, 0.0),
     ca.OP_NOT: lambda a, *_: (not a, 0.0),
     ca.OP_IF_ELSE_ZERO: lambda _, __, b, db: (b, db),
+    ca.OP_POW: lambda a, da, b, _: (a**b, b * a ** (b - 1) * da),
 }
-_RULES[ca.OP_POW] = _RULES[ca.OP_CONSTPOW] = lambda a, da, b, _: (a**b, b * a ** (b - 1) * da)

@@ -13,7 +13,7 @@ from innerconvex.structure.sums import Sum, Sums, branches, unscaled
 def square(graph: Graph, node: int) -> tuple[int, int] | None:
     """Return (base, factor) if the node is factor * base^2."""
     operation, left, right = graph.operation[node], graph.left[node], graph.right[node]
-    if operation == ca.OP_SQ or (operation in (ca.OP_POW, ca.OP_CONSTPOW) and graph.number.get(right) == 2):
+    if operation == ca.OP_SQ or (operation == ca.OP_POW and graph.number.get(right) == 2):
         return left, graph.one
     if operation == ca.OP_MUL:
         (first, first_factor), (second, second_factor) = unscaled(graph, left), unscaled(graph, right)
@@ -34,9 +34,7 @@ class Kinks:
         operation = graph.operation[node]
         if operation == ca.OP_HYPOT:
             return list(graph.operands(node))
-        is_root = operation == ca.OP_SQRT or (
-            operation in (ca.OP_POW, ca.OP_CONSTPOW) and graph.number.get(graph.right[node]) == 0.5
-        )
+        is_root = operation == ca.OP_SQRT or (operation == ca.OP_POW and graph.number.get(graph.right[node]) == 0.5)
         if not is_root or graph.kind[node] < AFFINE:
             return None
         if node not in self._norms:

@@ -14,22 +14,18 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from innerconvex.structure.candidates import LARGEST_INNER_SUM, find_candidates
 from innerconvex.structure.graph import AFFINE, NONLINEAR, WIDE, Graph
-from innerconvex.structure.joints import Joints
 from innerconvex.structure.kinks import Kinks
 from innerconvex.structure.signs import Signs
 from innerconvex.structure.sums import Sums, summands
 from innerconvex.structure.switches import Switches
 
 LONGEST_CONE = 24  # a longer norm becomes a tree of cones, whose Newton matrix is sparse
-LARGEST_INNER_SUM = 16  # in unknowns; a wider sum would make the function around it dense
 _ORDERINGS = (ca.OP_LT, ca.OP_LE)
-_CHOICES = (ca.OP_ADD, ca.OP_IF_ELSE_ZERO)
-_POWERS = (ca.OP_POW, ca.OP_CONSTPOW)
 _EXTREMA = (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN)
 # Whether these rise or fall can change where an operand passes zero.
-_TURNING = {ca.OP_MUL, ca.OP_DIV, ca.OP_INV, ca.OP_SQ, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_COSH}
-_KINKED = {ca.OP_SQRT, ca.OP_HYPOT, ca.OP_IF_ELSE_ZERO, *_EXTREMA, *_ORDERINGS}
+_TURNING = {ca.OP_MUL, ca.OP_DIV, ca.OP_INV, ca.OP_SQ, ca.OP_POW, ca.OP_COSH}
 
 # Rewriting rules yield (node, influence) to have an operand rewritten, in place of recursion.
 Rewrite = Generator[tuple[int, int], int, int]
@@ -69,47 +65,19 @@ class Lifter:
         self.definitions: list[Definition] = []
         self._graph, self._kinks, self._signs, self._bounds = graph, kinks, signs, bounds
         self._whole, self._use_cones = whole, cones
-        self._sums, self._joints = Sums(graph), Joints(graph)
+        self._sums = Sums(graph)
         self.switches = Switches(graph, self._sums)
         self._rewritten: dict[tuple[int, int], int] = {}
         self._stand_ins: dict[tuple[int, int], int] = {}
         self._signed: set[int] = set()
         self._source = -1
-        self._long_forms = self._find_long_forms()
-        self._holds_candidate: list[bool] = []
-
-    def _find_long_forms(self) -> set[int]:
-        graph = self._graph
-        forms = {
-            operand
-            for node, kind in enumerate(graph.kind)
-            if kind == NONLINEAR and graph.support[node] is None
-            for operand in graph.operands(node)
-            if graph.kind[operand] == AFFINE and graph.support[operand] is None
-            if summands(graph, node, graph.one) is None
-        }
-        # With many of them the Newton matrix is dense either way.
-        return forms if len(forms) <= max(WIDE, len(graph.unknowns)) // 10 else set()
+        self._long_forms, self._holds_candidate = find_candidates(graph)
 
     def _may_change(self, node: int) -> bool:
-        """Return whether the node holds a kink or a wide sum. Rewriting adds nodes, so this catches up."""
-        graph, known = self._graph, self._holds_candidate
-        operations, lefts, rights, kinds, depths = graph.operation, graph.left, graph.right, graph.kind, graph.depth
-        for new in range(len(known), node + 1):
-            if kinds[new] != NONLINEAR:
-                known.append(False)
-                continue
-            operation, left, right = operations[new], lefts[new], rights[new] if rights[new] >= 0 else lefts[new]
-            holds = known[left] or known[right] or operation in _KINKED
-            if holds and operation in _CHOICES and (joint := self._joints.smooth(new)):
-                holds = any(known[part] for part in joint)
-            elif not holds and depths[new] > depths[left] and depths[new] > depths[right]:  # so it is no sum
-                may_be_sum = depths[new] > 1 or left in self._long_forms or right in self._long_forms
-                holds = (may_be_sum and graph.is_wider(new, LARGEST_INNER_SUM)) or (
-                    operation in _POWERS and self._signs.exponent(new) == 0.5
-                )
-            known.append(holds)
-        return known[node]
+        """Return whether the node holds a kink or a wide sum."""
+        if node < len(self._holds_candidate):
+            return self._holds_candidate[node]
+        return any(map(self._may_change, self._graph.operands(node)))  # a multiple of one of the user's
 
     def lift(self, root: int, influence: int, source: int) -> int:
         """Return a node that is >= root for influence 1, <= root for -1, and equal for 0."""

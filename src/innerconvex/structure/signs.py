@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from enum import IntFlag
 
 import casadi as ca
 
 from innerconvex.structure.graph import AFFINE, NONLINEAR, UNKNOWN, Graph
 from innerconvex.structure.kinks import Kinks, square
-from innerconvex.structure.sums import summands
+from innerconvex.structure.sums import Sum, Sums, summands
 
 Interval = tuple[float, float]
 _ANY: Interval = (-math.inf, math.inf)
@@ -17,6 +18,7 @@ _NONNEGATIVE: Interval = (0.0, math.inf)
 _WHATEVER_THE_OPERAND = dict.fromkeys((ca.OP_SIN, ca.OP_COS), (-1.0, 1.0)) | dict.fromkeys(
     (ca.OP_SQ, ca.OP_SQRT, ca.OP_EXP, ca.OP_FABS, ca.OP_HYPOT, ca.OP_COSH, ca.OP_ACOS, ca.OP_ACOSH), _NONNEGATIVE
 )
+_LONG_SUM = 16  # additions
 _POWERS = {ca.OP_SQ: 2.0, ca.OP_SQRT: 0.5, ca.OP_INV: -1.0}
 _KEEP_SIGN = {ca.OP_SINH, ca.OP_TANH, ca.OP_ATAN, ca.OP_ASINH, ca.OP_ERF, ca.OP_EXPM1, ca.OP_LOG1P}
 
@@ -45,6 +47,7 @@ class Signs:
         self._graph = graph
         self._kinks = kinks
         self._bounds = bounds
+        self._sums = Sums(graph)
         self._intervals: dict[int, Interval] = {}
         self._curvatures: dict[int, Curvature] = {}
 
@@ -56,12 +59,49 @@ class Signs:
                 continue
             if graph.operation[node] in _WHATEVER_THE_OPERAND:
                 known[node] = _WHATEVER_THE_OPERAND[graph.operation[node]]
-            elif missing := [operand for operand in graph.operands(node) if operand not in known]:
+                continue
+            total = self._sums.of(node) if graph.operation[node] == ca.OP_ADD and self._is_long_sum(node) else None
+            if missing := [
+                part for part in (self._parts(total) if total else graph.operands(node)) if part not in known
+            ]:
                 stack += [node, *missing]
             else:
-                low, high = self._enclose(node)
+                low, high = self._enclose_sum(total) if total else self._enclose(node)
                 known[node] = (-math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high)
         return known[root]
+
+    def _is_long_sum(self, node: int) -> bool:
+        """Such a sum is enclosed term by term, which is quicker than addition by addition."""
+        graph, link = self._graph, node
+        for _ in range(_LONG_SUM):
+            link = graph.left[link]
+            if graph.operation[link] != ca.OP_ADD or link in self._intervals:
+                return False
+        return node not in self._sums.of(node).terms
+
+    def _parts(self, total: Sum) -> set[int]:
+        operation, unknowns = self._graph.operation, self._graph.unknowns
+        terms = (term for term in total.terms if operation[term] not in _WHATEVER_THE_OPERAND)
+        return {
+            total.constant,
+            *total.linear.values(),
+            *total.terms.values(),
+            *terms,
+            *map(unknowns.__getitem__, total.linear),
+        }
+
+    def _enclose_sum(self, total: Sum) -> Interval:
+        graph, known = self._graph, self._intervals
+        kinds = Counter(
+            (_WHATEVER_THE_OPERAND.get(graph.operation[term]) or known[term], weight)
+            for term, weight in total.terms.items()
+        )
+        kinds.update((known[graph.unknowns[index]], weight) for index, weight in total.linear.items())
+        low, high = known[total.constant]
+        for (interval, weight), count in kinds.items():
+            least, most = _product(interval, known[weight])
+            low, high = low + count * least, high + count * most
+        return low, high
 
     def sign(self, node: int) -> int:
         """Return 1 if the node is never negative, -1 if never positive, and 0 otherwise."""
@@ -99,14 +139,14 @@ class Signs:
             return (0.0 if a[0] >= 1 else -math.inf), (0.0 if a[1] <= 1 else math.inf)
         if operation in _KEEP_SIGN:
             return (0.0 if a[0] >= 0 else -math.inf), (0.0 if a[1] <= 0 else math.inf)
-        if operation in (ca.OP_POW, ca.OP_CONSTPOW):
+        if operation == ca.OP_POW:
             return _NONNEGATIVE if a[0] >= 0 or (b[0] == b[1] and b[0] % 2 != 1) else _ANY
         return _ANY
 
     def exponent(self, node: int) -> float | None:
         """Return e if the node is its left operand to the power e."""
         graph = self._graph
-        if graph.operation[node] in (ca.OP_POW, ca.OP_CONSTPOW):
+        if graph.operation[node] == ca.OP_POW:
             return graph.number.get(graph.right[node])
         return _POWERS.get(graph.operation[node])
 

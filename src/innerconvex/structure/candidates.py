@@ -1,0 +1,48 @@
+"""Finds the nodes that lifting may change, in one pass over the graph, so that it need not visit the others."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from innerconvex.structure.graph import AFFINE, NONLINEAR, WIDE, Columns, Graph, Nodes, longest_paths
+from innerconvex.structure.joints import Joints
+
+LARGEST_INNER_SUM = 16  # in unknowns; a wider sum would make the function around it dense
+_KINKED = [ca.OP_SQRT, ca.OP_HYPOT, ca.OP_IF_ELSE_ZERO, ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN, ca.OP_LT, ca.OP_LE]
+
+
+class Candidates(NamedTuple):
+    long_forms: set[int]  # affine arguments that are better off with an unknown of their own
+    holds_one: list[bool]  # for each node, whether it holds a kink, a wide sum or a long form
+
+
+def find_candidates(graph: Graph) -> Candidates:
+    one_half = graph.literal(0.5)
+    columns = graph.columns()
+    operation, kind, depth = columns.operation, columns.kind, columns.depth
+    is_nonlinear = kind == NONLINEAR
+    left = np.where(is_nonlinear, columns.left, -1)
+    right = np.where(is_nonlinear & (columns.right >= 0), columns.right, left)
+    is_function = is_nonlinear & (depth > depth[left]) & (depth > depth[right])  # and so no sum
+
+    arguments = np.r_[left[is_function], right[is_function]]
+    forms = np.unique(arguments[(kind[arguments] == AFFINE) & (columns.width[arguments] > WIDE)])
+    if len(forms) > max(WIDE, len(graph.unknowns)) // 10:  # with so many, the Newton matrix is dense either way
+        forms = forms[:0]
+
+    may_hold_sum = (depth > 1) | np.isin(left, forms) | np.isin(right, forms)
+    is_candidate = is_function & may_hold_sum & (columns.width > LARGEST_INNER_SUM)
+    is_candidate |= is_nonlinear & (np.isin(operation, _KINKED) | ((operation == ca.OP_POW) & (right == one_half)))
+    for node, taken, other in _smooth_joints(graph, columns, left, right):
+        is_candidate[node], left[node], right[node] = False, taken, other
+    return Candidates(set(forms.tolist()), (longest_paths(left, right, is_candidate) > 0).tolist())
+
+
+def _smooth_joints(graph: Graph, columns: Columns, left: Nodes, right: Nodes) -> list[tuple[int, int, int]]:
+    is_half = (columns.operation == ca.OP_IF_ELSE_ZERO) & (columns.kind == NONLINEAR)
+    is_choice = is_half | ((columns.operation == ca.OP_ADD) & (left >= 0) & is_half[left] & is_half[right])
+    joints = Joints(graph)
+    return [(node, *found) for node in np.flatnonzero(is_choice).tolist() if (found := joints.smooth(node))]
