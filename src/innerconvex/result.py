@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from innerconvex.model.names import Array, Layout, Names
 from innerconvex.model.nlp import Nlp
 from innerconvex.model.stored import VERSION, require_known_version
+from innerconvex.model.tables import Notice
 from innerconvex.reporting.display import Summary, result_summary
 from innerconvex.reporting.messages import Evidence, message_of
 from innerconvex.reporting.status import Status
@@ -90,10 +92,13 @@ class Context(NamedTuple):
     declarations: dict[int, str]
     settled: frozenset[int]
     nlp: Nlp | None
+    notices: Sequence[Notice] = ()
 
 
 class Result:
     """The outcome of a solve. `result[name]` reads a variable, a parameter or a constraint's value."""
+
+    _failure = ""  # why an opaque function last gave no value
 
     def __init__(self, context: Context, report: bytes, history: bytes, parameters: bytes) -> None:
         self._context, self._report, self._history, self._parameters = context, report, history, parameters
@@ -106,10 +111,17 @@ class Result:
         return float(self._numbers[_AT[name]])
 
     def _vector(self, index: int) -> Array:
-        """Return x (0), the constraints (1), the multipliers of either (2, 3), or the refutations (4)."""
+        """Return x (0), the constraints (1), the multipliers of either (2, 3), or the rest (4).
+
+        That is the refutations of each group, the watched values, and the source whose jump is in the way.
+        """
         variables, _, constraints = (layout.size for layout in self._context.names)
         start = len(_REPORT) + (index + 1) // 2 * variables + index // 2 * constraints
         return self._numbers[start : None if index == 4 else start + (variables, constraints)[index % 2]].copy()
+
+    def _notices(self) -> list[Notice]:
+        notices = self._context.notices
+        return [notice for notice, value in zip(notices, self._numbers[-1 - len(notices) :], strict=False) if value > 0]
 
     @cached_property
     def x(self) -> Array:
@@ -154,6 +166,9 @@ class Result:
             self.parameters,
             np.r_[self._vector(2), self._vector(3)],
             refuted,
+            int(self._numbers[-1]),
+            self._notices(),
+            self._failure,
         )
         return message_of(context.nlp, evidence)
 

@@ -9,15 +9,19 @@ from typing import Any, Literal
 
 import numpy as np
 
+from innerconvex.common.errors import ModelError
 from innerconvex.convexify import approximation_of
 from innerconvex.convexify.base import Approximation
+from innerconvex.model.black_box import label_of
 from innerconvex.model.names import Array
 from innerconvex.model.stored import VERSION, require_known_version
+from innerconvex.model.tables import Remark, require_rising_grids
 from innerconvex.problem import Problem
 from innerconvex.reporting.display import Summary, solver_summary
 from innerconvex.result import Context, Iterate, Result
 from innerconvex.runtime import _native
 from innerconvex.solving.compilation import compile_nlp
+from innerconvex.solving.host import Host
 from innerconvex.solving.options import runtime_options, seconds_of
 from innerconvex.solving.progress import IterationTable
 
@@ -79,11 +83,13 @@ class Solver:
         terms = self._problem_state["terms"]
         approximations = [approximation_of(method), *(term[1] for term in terms.values() if term[1])]
         self._runtime_options = runtime_options(options, approximations)
-        self._plan, self._explanation, declarations = compile_nlp(nlp, terms, approximations[0], self._runtime_options)
+        compiled = compile_nlp(nlp, terms, approximations[0], self._runtime_options)
+        self._plan, self._explanation, declarations, notices, self._calls, self._boxes = compiled
+        self._has_loose_grids = any(notice.remark is Remark.DISORDER for notice in notices)
         arrays = {name: array.tobytes() for name, array in self._plan.arrays.items()}
         self._handle, self._workspace_size = _native.load(self._plan.sizes, arrays, self._runtime_options)
         settled = frozenset(self._plan.arrays["settled_source"].tolist())
-        self._context = Context(nlp.names, nlp.maximizes, declarations, settled, nlp)
+        self._context = Context(nlp.names, nlp.maximizes, declarations, settled, nlp, notices)
 
     def solve(
         self,
@@ -114,17 +120,21 @@ class Solver:
         warm = b"" if multipliers is None else self._pack_multipliers(multipliers)
         table = IterationTable() if (self._options["verbose"] if verbose is None else verbose) else None
         observer = None if callback is None and table is None else self._observer(callback, table)
-        answer = None
+        host, answer = Host(self._calls, self._boxes) if self._calls else None, None
         if _is_flat(x0) and (parameters is None or _is_flat(parameters)):
             # The binding checks lengths and finiteness itself, much faster than NumPy would.
             given = b"" if parameters is None else parameters.tobytes()
-            answer = _native.solve(self._handle, x0.tobytes(), given, warm, limit, observer)
+            answer = _native.solve(self._handle, x0.tobytes(), given, warm, limit, observer, host)
         if answer is None:
             values = self._pack_parameters(parameters)
             given, start = values.tobytes(), None if x0 is None else self._pack_start(x0, values).tobytes()
-            answer = _native.solve(self._handle, start, given, warm, limit, observer)
+            answer = _native.solve(self._handle, start, given, warm, limit, observer, host)
             assert answer is not None
         result = Result(self._context, *answer, given)
+        if host:
+            result._failure = host.failure
+        if self._has_loose_grids:
+            require_rising_grids(result._notices())
         if table:
             table.close(result)
         return result
@@ -158,6 +168,12 @@ class Solver:
             start = None if x0 is None else self._pack_start(x0.x if isinstance(x0, Result) else x0, values)
             return start, self.solve(start, values, verbose=False)
 
+        if self._calls:
+            names = ", ".join(dict.fromkeys(repr(label_of(call.function)) for call in self._calls))
+            raise ModelError(
+                f"an export cannot hold {names}, which only Python can evaluate; "
+                "replace it by elementary operations, a table or an 'rk' integrator"
+            )
         require_prefix(prefix)
         sample = record_sample(self._nlp, parameters, solve_sample)
         built = Built(self._nlp, self._plan, self._runtime_options, self._workspace_size)
@@ -182,7 +198,7 @@ class Solver:
     def _pack_start(self, x0: Any, parameters: Array) -> Array:
         layout, guess = self._nlp.names.variables, None
         if isinstance(x0, Mapping) and x0.keys() != layout.shapes.keys():
-            guess = self._nlp.function(np.zeros(layout.size), parameters)[4].full().ravel()
+            guess = self._nlp.data(parameters)[2].full().ravel()
         return layout.pack(x0, "x0", guess)
 
     def _pack_multipliers(self, multipliers: tuple[Any, Any]) -> bytes:

@@ -63,7 +63,8 @@ def convexify(problem: SmoothProblem, default: Approximation, choices: Mapping[i
         if term.row.role is Role.EQUALITY:
             return _Label(None, None, None)
         approximation = (choice and choice.approximation) or default
-        return _Label(approximation, approximation._part(term.curvature), choice)
+        part = Role.BRANCH if term.row.role is Role.BRANCH else approximation._part(term.curvature)
+        return _Label(approximation, part, choice)
 
     declared = {node: choice.curvature for node, choice in choices.items()}
     elements = find_elements(problem, declared, label_of, lambda label: label.choice is None)
@@ -124,7 +125,8 @@ def _pieces(shape: Shape, scales: ca.SX, element: Element[_Label]) -> list[Piece
             piece,
             description=f"declared {piece.description}",
             proven=False,
-            exact=piece.exact or (element.curvature is Curvature.CONVEX and piece.proven and shape.degree <= 2),
+            exact=not shape.is_local
+            and (piece.exact or (element.curvature is Curvature.CONVEX and piece.proven and shape.degree <= 2)),
         )
         for piece in pieces
     ]

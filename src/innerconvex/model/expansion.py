@@ -8,12 +8,13 @@ are part of the model. The nonzeros of a value are an array here, with NaN for e
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from innerconvex.model.mx import all_branches, alone, is_map, mx_instructions, repeats
 from innerconvex.model.names import Array
 from innerconvex.model.pieces import Mask, Trace, expanded_trace, expanded_values, product_trace, product_values
 
@@ -23,13 +24,6 @@ _REDUCTIONS = frozenset(
     for name in "DOT BILIN RANK1 NORM1 NORM2 NORMF NORMINF MMIN MMAX LOGSUMEXP HORZREPSUM".split()
 )
 _Entry = TypeVar("_Entry", np.float64, np.bool_)
-
-
-class _Instruction(NamedTuple):
-    operation: int
-    node: ca.MX
-    sources: list[int]
-    targets: list[int]  # -1 for an output that nothing reads
 
 
 class _Exceeded(Exception):
@@ -74,8 +68,8 @@ class _Counter:
             elif function.is_a("MXFunction"):
                 nodes = map(function.instruction_MX, range(function.n_instructions()))
                 count = sum(self.bound(node.which_function()) if node.is_call() else _bound(node) for node in nodes)
-            elif _is_map(function):
-                count = _repeats(function) * self.bound(function.get_function("f"))
+            elif is_map(function):
+                count = repeats(function) * self.bound(function.get_function("f"))
             elif function.class_name() == "Switch":
                 count = self.bound(self._all_branches(function))
             else:
@@ -90,7 +84,7 @@ class _Counter:
                 results = expanded_values(function, arguments)
             elif function.is_a("MXFunction"):
                 results = self._run(function, arguments)[0]
-            elif _is_map(function):
+            elif is_map(function):
                 parts = zip(
                     *(self.values(part, given) for part, given, _ in self._runs(function, arguments)), strict=True
                 )
@@ -109,7 +103,7 @@ class _Counter:
                 trace = expanded_trace(function, arguments, wanted)
             elif function.is_a("MXFunction"):
                 trace = self._trace_instructions(function, arguments, wanted)
-            elif _is_map(function):
+            elif is_map(function):
                 trace = self._trace_map(function, arguments, wanted)
             else:
                 trace = self.trace(self._all_branches(function), arguments, wanted)
@@ -121,7 +115,7 @@ class _Counter:
         return hash(function)
 
     def _is_piece(self, function: ca.Function) -> bool:
-        has_parts = function.is_a("MXFunction") or _is_map(function) or function.class_name() == "Switch"
+        has_parts = function.is_a("MXFunction") or is_map(function) or function.class_name() == "Switch"
         return not has_parts or self.bound(function) <= self._budget // _PIECES
 
     def _within_budget(self, operations: int) -> int:
@@ -134,7 +128,7 @@ class _Counter:
         results = [np.zeros(function.nnz_out(k)) for k in range(function.n_out())]
         registers: dict[int, Array] = {-1: np.zeros(0)}
         operands = []
-        for operation, node, sources, targets in _instructions(function):
+        for operation, node, sources, targets in mx_instructions(function):
             operands.append(given := [] if operation == ca.OP_INPUT else [registers[source] for source in sources])
             if operation == ca.OP_OUTPUT:
                 results[targets[0]][_span(node, len(given[0]))] = given[0]
@@ -146,14 +140,14 @@ class _Counter:
             elif operation == ca.OP_CALL:
                 made = self.values(node.which_function(), given)
             else:
-                made = expanded_values(_alone(node), given)
+                made = expanded_values(alone(node), given)
             registers |= {target: value for target, value in zip(targets, made, strict=True) if target >= 0}
         return results, operands
 
     def _trace_instructions(self, function: ca.Function, arguments: Sequence[Array], wanted: Sequence[Mask]) -> Trace:
         operations, needed = 0, [np.zeros(len(argument), bool) for argument in arguments]
         live: dict[int, Mask] = {}
-        steps = zip(_instructions(function), self._run(function, arguments)[1], strict=True)
+        steps = zip(mx_instructions(function), self._run(function, arguments)[1], strict=True)
         for (operation, node, sources, targets), given in reversed(list(steps)):
             if operation == ca.OP_OUTPUT:
                 trace = Trace(0, [wanted[targets[0]][_span(node, len(given[0]))]])
@@ -165,7 +159,7 @@ class _Counter:
             elif operation == ca.OP_MTIMES:
                 trace = product_trace(node, given, live.pop(targets[0]))
             else:
-                part = node.which_function() if operation == ca.OP_CALL else _alone(node)
+                part = node.which_function() if operation == ca.OP_CALL else alone(node)
                 masks = [live.pop(target, np.zeros(part.nnz_out(k), bool)) for k, target in enumerate(targets)]
                 trace = (self.trace if operation == ca.OP_CALL else expanded_trace)(part, given, masks)
             operations = self._within_budget(operations + trace.operations)
@@ -187,10 +181,10 @@ class _Counter:
         self, function: ca.Function, arguments: Sequence[Array], wanted: Sequence[Mask] = ()
     ) -> Iterator[tuple[ca.Function, list[Array], list[Mask]]]:
         """Split a map into shorter ones. An array with the length of one call's is shared by all the calls."""
-        body, repeats = function.get_function("f"), _repeats(function)
+        body, count = function.get_function("f"), repeats(function)
         length = max(1, self._budget // _PIECES // max(self.bound(body), 1))
-        for first in range(0, repeats, length):
-            calls = range(first, min(first + length, repeats))
+        for first in range(0, count, length):
+            calls = range(first, min(first + length, count))
             key = self._key(body), len(calls)
             if key not in self._made:
                 self._made[key] = body.map(len(calls))
@@ -198,22 +192,10 @@ class _Counter:
             yield self._made[key], given, [_share(mask, body.nnz_out(k), calls) for k, mask in enumerate(wanted)]
 
     def _all_branches(self, switch: ca.Function) -> ca.Function:
-        """Return what a conditional function expands to: every branch, and a choice between their results."""
         key = self._key(switch)
         if key not in self._made:
-            index, *arguments = symbols = switch.mx_in()
-            results = switch.info()["f_def"].call(arguments)
-            for k, branch in enumerate(switch.info()["f"]):
-                pairs = zip(branch.call(arguments), results, strict=True)
-                results = [ca.if_else(index == k, chosen, other) for chosen, other in pairs]
-            results = [ca.project(result, switch.sparsity_out(k)) for k, result in enumerate(results)]
-            self._made[key] = ca.Function("branches", symbols, results)
+            self._made[key] = all_branches(switch)
         return self._made[key]
-
-
-def _instructions(function: ca.Function) -> Iterator[_Instruction]:
-    readers = function.instruction_id, function.instruction_MX, function.instruction_input, function.instruction_output
-    return (_Instruction(*(reader(k) for reader in readers)) for k in range(function.n_instructions()))
 
 
 def _bound(node: ca.MX) -> int:
@@ -226,27 +208,10 @@ def _bound(node: ca.MX) -> int:
     return 3 * max(node.dep(k).nnz() for k in range(node.n_dep())) if is_reduction else 0
 
 
-def _alone(node: ca.MX) -> ca.Function:
-    """Return one operation as a function of its operands."""
-    operands = [ca.MX.sym("operand", node.dep(k).sparsity()) for k in range(node.n_dep())]
-    return ca.Function("operation", operands, node.eval_mx(operands) if operands else [node])
-
-
 def _span(node: ca.MX, length: int) -> slice:
     """Return the part of an argument or a result that an instruction reads or writes."""
     offset = node.info()["offset"]
     return slice(offset, offset + length)
-
-
-def _is_map(function: ca.Function) -> bool:
-    return function.class_name() in ("Map", "ThreadMap", "OmpMap", "MapSum")
-
-
-def _repeats(function: ca.Function) -> int:
-    body = function.get_function("f")
-    sizes = [(function.nnz_in(k), body.nnz_in(k)) for k in range(body.n_in())]
-    sizes += [(function.nnz_out(k), body.nnz_out(k)) for k in range(body.n_out())]
-    return max((whole // one for whole, one in sizes if one), default=1)
 
 
 def _share(array: NDArray[_Entry], size: int, calls: range) -> NDArray[_Entry]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -12,6 +13,7 @@ import numpy as np
 from innerconvex.common.errors import ModelError
 from innerconvex.model.expansion import expands_beyond, may_exceed
 from innerconvex.model.names import Array, Dimensions, Names, flattened
+from innerconvex.model.translation import expandable
 
 INFINITE = 1e19  # a bound at least this large stands for none, as in IPOPT
 MOST_ROWS = 1_000_000  # variables plus constraints
@@ -25,6 +27,12 @@ class Nlp:
     names: Names
     defaults: Array  # of the parameters, NaN where there is none
     maximizes: bool
+
+    @cached_property
+    def data(self) -> ca.Function:
+        """p -> lower, upper, guess. It calls none of the functions in the cost and the constraints."""
+        x, p = self.function.sx_in()
+        return ca.Function("data", [p], self.function.call([x, p])[2:5])
 
 
 def expression(value: Any, what: str) -> ca.SX:
@@ -93,13 +101,13 @@ def function_of(inputs: list[Any], outputs: list[Any]) -> ca.Function:
 
 def expanded(x: ca.MX, p: ca.MX, outputs: list[ca.MX]) -> tuple[ca.SX, ca.SX, list[ca.SX]]:
     """Return fresh SX symbols for x and p, and the outputs in terms of them."""
-    function = function_of([x, p], outputs)
+    function = expandable(function_of([x, p], outputs))
     # The forecast counts a shared constant again at each use, so it may be up to twice the true count.
     if expands_beyond(function, 2 * MOST_OPERATIONS):
         raise ModelError(f"the model expands to too many operations; the limit is {MOST_OPERATIONS:,}")
     symbols = ca.SX.sym("x", *x.shape), ca.SX.sym("p", *p.shape)
     try:
-        results = function.call(list(symbols), True)
+        results = function.call(list(symbols))
     except RuntimeError as error:
         reason = str(error).strip().splitlines()[-1]
         raise ModelError(

@@ -18,6 +18,7 @@ from innerconvex.plan.program import finish
 from innerconvex.plan.tables import Plan, Tables, concatenated, joined, starts
 from innerconvex.plan.tapes import Tapes
 from innerconvex.plan.terms import store_terms
+from innerconvex.structure.opaque import OpaqueCall
 from innerconvex.structure.rows import COST, Role, Row, SmoothProblem
 from innerconvex.structure.sums import Sum
 
@@ -31,7 +32,15 @@ class _Kind(IntEnum):
     CONE = 2
 
 
-def build_plan(problem: SmoothProblem, groups: Sequence[Group], trust_region: bool, tolerance: float) -> Plan:
+def build_plan(
+    problem: SmoothProblem,
+    groups: Sequence[Group],
+    calls: Sequence[OpaqueCall],
+    watched: list[int],
+    trust_region: bool,
+    tolerance: float,
+) -> Plan:
+    """The runtime reports the values of the `watched` nodes at the answer."""
     graph, tables = problem.graph, Tables()
     basis, rows = eliminate(problem, tolerance, tables)
     forms = Forms(graph, basis)
@@ -65,14 +74,15 @@ def build_plan(problem: SmoothProblem, groups: Sequence[Group], trust_region: bo
     _store_groups(problem, groups, blocks, rows, slopes, tables)
     _store_unknowns(problem, basis, position, tables)
     _store_bending(groups, blocks, rows, forms, tables)
-    tables.sizes.update(forms=len(forms.full), settled=len(settled))
+    tables.sizes.update(forms=len(forms.full), settled=len(settled), watched=len(watched))
+    tables.nodes(watched_value=watched)
     tables.indices(
         settled_source=sorted(settled), form_start=starts(map(len, forms.full)), form_unknown=joined(forms.full)
     )
     tables.indices(form_alone=[min(form) if [*form.values()] == [graph.one] else -1 for form in forms.full])
     tables.nodes(form_coefficient=joined(form.values() for form in forms.full))
     by_work = sorted(groups, key=lambda group: -group.shape.operations)
-    return finish(problem, [line for group in by_work for line in np.array(group.inputs).T], tables)
+    return finish(problem, calls, [line for group in by_work for line in np.array(group.inputs).T], tables)
 
 
 def _input_forms(problem: SmoothProblem, group: Group, forms: Forms) -> Integers:
@@ -99,6 +109,8 @@ def _store_rows(rows: list[Row], slopes: dict[Row, dict[int, int]], tables: Tabl
     switches = [row.switch for row in rows if row.switch]
     tables.nodes(branch_side=[s.side for s in switches], branch_margin=[s.margin for s in switches])
     tables.indices(
+        branch_step=[switch.step for switch in switches],
+        branch_may_jump=[switch.may_jump for switch in switches],
         row_start=starts(len(slopes[row]) for row in rows),
         row_form=joined(slopes[row] for row in rows),
         row_source=[row.source for row in rows],

@@ -5,15 +5,18 @@ from __future__ import annotations
 import casadi as ca
 
 from innerconvex.common.errors import ModelError
+from innerconvex.structure import graph
 
 NAMES = """ADD SUB MUL DIV NEG SQ TWICE INV SQRT FABS FMIN FMAX LT LE EQ NE NOT AND OR IF_ELSE_ZERO SIGN
 EXP LOG POW SIN COS TAN ASIN ACOS ATAN ATAN2 SINH COSH TANH ASINH ACOSH ATANH ERF ERFINV LOG1P EXPM1 HYPOT
 FLOOR CEIL FMOD REMAINDER COPYSIGN""".split()
 LOAD, STORE, LITERAL, SPREAD, SEED, COLLECT, SUMS = range(
     len(NAMES), len(NAMES) + 7
-)  # the three kinds of sum begin at the last
+)  # of tapes, with three kinds of sum
+LOCATE, FETCH, FIT, CALL = range(SUMS + 3, SUMS + 7)  # of the program
 
 _CODES = {getattr(ca, f"OP_{name}"): code for code, name in enumerate(NAMES)}
+_CODES |= {graph.LOCATE: LOCATE, graph.CELL: LOCATE, graph.FETCH: FETCH, graph.LIST: FIT, graph.CALL: CALL}
 
 
 def code_of(operation: int) -> int:

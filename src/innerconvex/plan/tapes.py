@@ -14,11 +14,13 @@ from innerconvex.plan.operations import COLLECT, LITERAL, LOAD, SEED, SPREAD, ST
 from innerconvex.structure.shapes import Shape
 
 _MOST_LANES = 64  # in one pass, which keeps the registers in cache
-# A term with many inputs and few instances, as in single shooting, is swept: its tape is one directional derivative,
-# and the lanes hold the directions. Written out, the tape would grow with the square of the inputs.
+# A long term is swept: its tape is one directional derivative. Written out, the tape would grow with the square of the
+# inputs. With few instances, as in single shooting, the lanes hold the directions. With many, as for a network at each
+# node, each direction takes a pass.
+_WRITTEN_OUT, _ACROSS_LANES, _IN_PASSES = range(3)
 _SWEEP_LANES = 16
 _MOST_SWEPT_INSTANCES = 2
-_LONGEST_WRITTEN_OUT = 20_000  # operations times inputs
+_LONGEST_WRITTEN_OUT = {_ACROSS_LANES: 20_000, _IN_PASSES: 150_000}  # operations times inputs
 
 
 def _tangent(shape: Shape, expression: ca.SX) -> tuple[ca.SX, list[int]]:
@@ -59,13 +61,10 @@ class Tapes:
         weights = ca.SX.sym("weight", expression.numel())
         given = ca.vertcat(shape.inputs, shape.constants, group.scales, weights)
         seeds, size, outputs = ca.SX.sym("seed", shape.inputs.numel()), shape.inputs.numel(), expression.numel()
-        may_sweep = (
-            count <= _MOST_SWEPT_INSTANCES and size >= _SWEEP_LANES and size * shape.operations > _LONGEST_WRITTEN_OUT
-        )
-        sweeps_tangent, sweeps_hessian = (
-            may_sweep and outputs >= _SWEEP_LANES // 2,
-            may_sweep and not shape.has_branches,
-        )
+        sweep = _ACROSS_LANES if count <= _MOST_SWEPT_INSTANCES and size >= _SWEEP_LANES else _IN_PASSES
+        sweep = sweep if size * shape.operations > _LONGEST_WRITTEN_OUT[sweep] else _WRITTEN_OUT
+        sweeps_tangent = sweep if 2 * outputs >= min(size, _SWEEP_LANES) else _WRITTEN_OUT
+        sweeps_hessian = _WRITTEN_OUT if shape.has_branches else sweep
         passes = -(-count // _MOST_LANES)
         lanes = -(-count // (4 * passes)) * 4
 
@@ -77,7 +76,7 @@ class Tapes:
             function = ca.Function("tape", [ca.vertcat(given, seeds)], [ca.densify(values)])
             steps = fused(function, list(rows), stores_plainly=True)
             steps = [_across_seeds(step, given.numel()) for step in steps]
-            return self._append(steps, _SWEEP_LANES, rows)
+            return self._append(steps, _SWEEP_LANES if sweep == _ACROSS_LANES else lanes, rows)
 
         marks, room = [len(self.code) // 4], []
         if sweeps_tangent:

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import lsqr
 
 from innerconvex.model.names import Array
 from innerconvex.model.nlp import Nlp
+from innerconvex.model.tables import Notice, Remark
 from innerconvex.reporting.status import Status
 
 _MOST_NAMED = 5
@@ -46,6 +47,9 @@ class Evidence(NamedTuple):
     parameters: Array
     multipliers: Array
     refuted: tuple[str, ...]
+    jump: int  # the source whose jump the answer rests against, or -1
+    notices: list[Notice]
+    failure: str  # of an opaque function
 
 
 def message_of(nlp: Nlp, evidence: Evidence) -> str:
@@ -68,6 +72,18 @@ def message_of(nlp: Nlp, evidence: Evidence) -> str:
             if evidence.status is Status.STALLED and evidence.violation < _SLIGHT_VIOLATION:
                 remedy = "Drop any equality that the others imply, or raise feasibility_tolerance above that."
         text = f"{event} {point} {remedy}"
+    if evidence.jump >= 0 and evidence.status in (Status.CONVERGED, Status.STALLED):
+        text += f" The answer rests against a jump in {nlp.names.source(evidence.jump)}, and may be better beyond it."
+    outside = {notice.number for notice in evidence.notices if notice.remark is Remark.OUTSIDE}
+    for remark, table, number in evidence.notices:
+        if remark is Remark.OUTSIDE:
+            text += f" Table {table!r} is read outside its grid, where a B-spline is zero; bound its arguments."
+        elif remark is Remark.AT_EDGE and number not in outside and evidence.status is Status.STALLED:
+            text += (
+                f" The answer rests against the edge of table {table!r}, where it jumps to zero; bound its arguments."
+            )
+    if evidence.failure and evidence.status is not Status.CONVERGED:
+        text += f" At some points {evidence.failure}"
     for name in evidence.refuted:
         text += f" The curvature declared for term {name!r} is false at an iterate; remove or correct the declaration."
     return text
@@ -104,7 +120,10 @@ def _implying_equalities(nlp: Nlp, evidence: Evidence, equalities: np.ndarray) -
     """Return the weight of each source in the combination of equalities that matches the culprit's gradient."""
     x, p = nlp.function.sx_in()
     rows = ca.vertcat(x, nlp.function(x, p)[1])
-    linear = ~np.array(ca.which_depends(rows, x, 2, True), dtype=bool)
+    try:
+        linear = ~np.array(ca.which_depends(rows, x, 2, True), dtype=bool)
+    except RuntimeError:  # an opaque function has no derivatives
+        return np.zeros(rows.numel())
     others = [int(source) for source in equalities if source != evidence.culprit and linear[source]]
     weights = np.zeros(rows.numel())
     if others:

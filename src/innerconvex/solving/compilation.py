@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from innerconvex.common.errors import ModelError
 from innerconvex.convexify.base import Approximation
 from innerconvex.convexify.groups import Choice, convexify
+from innerconvex.model.black_box import BlackBox
 from innerconvex.model.nlp import Nlp
+from innerconvex.model.tables import Notice
 from innerconvex.plan.build import build_plan
 from innerconvex.plan.tables import Plan
 from innerconvex.solving.building import progress, without_collection
-from innerconvex.solving.explanation import explain
+from innerconvex.solving.explanation import explain, features_of
 from innerconvex.solving.options import TRUST_LOOP
 from innerconvex.structure.graph import AFFINE, NONLINEAR, Graph
+from innerconvex.structure.lookups import Lookups
+from innerconvex.structure.opaque import OpaqueCall
 from innerconvex.structure.reading import read
 from innerconvex.structure.rows import SmoothProblem, smooth_problem
 from innerconvex.structure.signs import Curvature
@@ -27,6 +31,9 @@ class Compiled(NamedTuple):
     plan: Plan
     explanation: str
     declarations: dict[int, str]  # group -> the term whose curvature the user declared
+    notices: list[Notice]  # one for each watched value
+    calls: list[OpaqueCall]
+    boxes: list[BlackBox]  # one for each call
 
 
 def compile_nlp(
@@ -38,7 +45,8 @@ def compile_nlp(
     linearises = options["loop"] == TRUST_LOOP
     with without_collection(), progress() as begin:
         begin(f"reading {nlp.function.n_instructions():,} operations")
-        graph, outputs = read(nlp.function)
+        graph, outputs, lookups, calls = read(nlp.function)
+        watched = dict(_watched(lookups))
         for nodes, what in zip(outputs[2:5], ("lower bound", "upper bound", "guess"), strict=True):
             if varying := [source for source, node in enumerate(nodes) if graph.kind[node] >= AFFINE]:
                 raise ModelError(f"a {what} may depend only on parameters; see {nlp.names.source(varying[0])}")
@@ -49,9 +57,34 @@ def compile_nlp(
         begin("bounding its terms")
         groups = convexify(problem, method, choices)
         begin("laying out derivatives and the factorisation")
-        plan = build_plan(problem, groups, linearises or options["trust_radius"] > 0, options["tolerance"])
+        plan = build_plan(
+            problem,
+            groups,
+            calls,
+            list(watched.values()),
+            linearises or options["trust_radius"] > 0,
+            options["tolerance"],
+        )
     declarations = {k: group.choice.name for k, group in enumerate(groups) if group.choice and group.choice.curvature}
-    return Compiled(plan, explain(nlp.names, problem, groups, plan, method.name, not linearises), declarations)
+    boxes = _black_boxes(calls)
+    features = features_of(nlp.names, problem, lookups, zip(calls, boxes, strict=True))
+    explanation = explain(nlp.names, problem, groups, features, plan, method.name, not linearises)
+    return Compiled(plan, explanation, declarations, list(watched), calls, boxes)
+
+
+def _watched(lookups: Sequence[Lookups]) -> Iterator[tuple[Notice, int]]:
+    for number, table in enumerate(lookups):
+        yield from ((Notice(remark, table.table.name, number), node) for remark, node in table.watched().items())
+
+
+def _black_boxes(calls: Sequence[OpaqueCall]) -> list[BlackBox]:
+    """Calls that use a function alike share one."""
+    keys = [(hash(call.function), call.order[: call.varying].tobytes(), call.results.tobytes()) for call in calls]
+    boxes = {
+        key: BlackBox(call.function, call.order[: call.varying], call.results)
+        for key, call in dict(zip(keys, calls, strict=True)).items()
+    }
+    return [boxes[key] for key in keys]
 
 
 def _choices(graph: Graph, nodes: list[int], terms: Mapping[str, tuple[Any, ...]]) -> dict[int, Choice]:

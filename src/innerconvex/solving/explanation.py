@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from innerconvex.convexify.groups import Group
+from innerconvex.model.black_box import BlackBox, label_of
 from innerconvex.model.names import Names
 from innerconvex.plan.tables import Plan
+from innerconvex.structure.lookups import Lookups
+from innerconvex.structure.opaque import OpaqueCall
 from innerconvex.structure.rows import Role, SmoothProblem
 
 _PROMISE = (
@@ -21,7 +24,13 @@ _NO_PROMISE = (
 
 
 def explain(
-    names: Names, problem: SmoothProblem, groups: Sequence[Group], plan: Plan, method: str, keeps_promise: bool
+    names: Names,
+    problem: SmoothProblem,
+    groups: Sequence[Group],
+    features: list[str],
+    plan: Plan,
+    method: str,
+    keeps_promise: bool,
 ) -> str:
     sizes = plan.sizes
     kept = sizes["rows"] - sizes["nonlinear_end"]
@@ -46,11 +55,35 @@ def explain(
             sources[key].add(row.source)
     for key, count in counts.items():
         lines.append(f"  {count} x {key[0]} [{key[1]}], in {_listed(names, sorted(sources[key]))}")
+    lines += features
     equalities = sizes["nonlinear_end"] - sizes["inequality_end"]
     if equalities and keeps_promise:
         lines.append(f"Newton steps lead, and their points are projected onto the {equalities} nonlinear equalities.")
     lines.append(_PROMISE if keeps_promise else _NO_PROMISE)
     return "\n".join(lines)
+
+
+def features_of(
+    names: Names, problem: SmoothProblem, lookups: Sequence[Lookups], calls: Iterable[tuple[OpaqueCall, BlackBox]]
+) -> list[str]:
+    """Return a line for each table, opaque function and kind of jump."""
+    lines = [
+        f"Table {own.table.name!r} ({'B-spline' if own.table.degrees else 'linear'}, "
+        f"{' by '.join(map(str, own.table.sizes))}) is read in the runtime, at {own.count} varying points."
+        for own in lookups
+    ]
+    opaque = Counter((label_of(call.function), box.has_slopes, call.varying > 0) for call, box in calls)
+    for (name, has_slopes, varies), count in opaque.items():
+        slopes = "its own derivatives" if has_slopes else "finite differences"
+        model = f"with {slopes} and a quasi-Newton curvature" if varies else "at parameters"
+        lines.append(
+            f"Opaque term {name!r} is evaluated by the host in {count} places, {model}. It cannot be exported."
+        )
+    lines += [
+        f"May jump: {name} in {_listed(names, sources)}. Each piece is bounded apart, and each point is checked."
+        for name, sources in problem.jumps.items()
+    ]
+    return lines
 
 
 def _listed(names: Names, sources: list[int]) -> str:

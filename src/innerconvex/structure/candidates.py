@@ -7,11 +7,12 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from innerconvex.structure.graph import AFFINE, NONLINEAR, WIDE, Columns, Graph, Nodes, longest_paths
+from innerconvex.structure.graph import AFFINE, CALL, FREEZE, NONLINEAR, WIDE, Columns, Graph, Nodes, longest_paths
 from innerconvex.structure.joints import Joints
+from innerconvex.structure.switches import SWITCHED
 
 LARGEST_INNER_SUM = 16  # in unknowns; a wider sum would make the function around it dense
-_KINKED = [ca.OP_SQRT, ca.OP_HYPOT, ca.OP_IF_ELSE_ZERO, ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN, ca.OP_LT, ca.OP_LE]
+_KINKED = [ca.OP_SQRT, ca.OP_HYPOT, ca.OP_IF_ELSE_ZERO, *SWITCHED]
 
 
 class Candidates(NamedTuple):
@@ -23,7 +24,7 @@ def find_candidates(graph: Graph) -> Candidates:
     one_half = graph.literal(0.5)
     columns = graph.columns()
     operation, kind, depth = columns.operation, columns.kind, columns.depth
-    is_nonlinear = kind == NONLINEAR
+    is_nonlinear = (kind == NONLINEAR) & (operation != FREEZE) & (operation != CALL)  # these stay as they are
     left = np.where(is_nonlinear, columns.left, -1)
     right = np.where(is_nonlinear & (columns.right >= 0), columns.right, left)
     is_function = is_nonlinear & (depth > depth[left]) & (depth > depth[right])  # and so no sum

@@ -1,4 +1,4 @@
-"""Refuses operations that jump, since no convex bound can match their value and slope."""
+"""Finds the operations that may jump, and refuses NaN constants."""
 
 from __future__ import annotations
 
@@ -6,53 +6,37 @@ import math
 from collections.abc import Callable, Sequence
 
 import casadi as ca
+import numpy as np
 
 from innerconvex.common.errors import ModelError
-from innerconvex.structure.graph import AFFINE, Graph
+from innerconvex.structure.graph import AFFINE, FREEZE, Graph, longest_paths
 
 _JUMPS = {
-    ca.OP_FLOOR: "floor",
-    ca.OP_CEIL: "ceil",
-    ca.OP_FMOD: "fmod",
-    ca.OP_REMAINDER: "remainder",
-    ca.OP_SIGN: "sign",
-    ca.OP_COPYSIGN: "copysign",
-}
-_LOGIC = {
-    ca.OP_LT: "<",
-    ca.OP_LE: "<=",
-    ca.OP_EQ: "==",
-    ca.OP_NE: "!=",
-    ca.OP_NOT: "logic_not",
-    ca.OP_AND: "logic_and",
-    ca.OP_OR: "logic_or",
+    "floor": [ca.OP_FLOOR],
+    "ceil": [ca.OP_CEIL],
+    "fmod": [ca.OP_FMOD],
+    "remainder": [ca.OP_REMAINDER],
+    "sign": [ca.OP_SIGN],
+    "copysign": [ca.OP_COPYSIGN],
+    "a comparison": [ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_AND, ca.OP_OR],
 }
 
 
-def require_continuous(graph: Graph, roots: Sequence[int], name_of: Callable[[int], str]) -> None:
-    """Raise if a root jumps as the unknowns move or holds a NaN. Conditions of `if_else` may jump."""
-    if {*_JUMPS, *_LOGIC}.isdisjoint(graph.operation) and not any(map(math.isnan, graph.number.values())):
-        return
-    fault: dict[int, str] = {}
-    for node, operation in enumerate(graph.operation):
-        if operation < 0:
-            if math.isnan(graph.number.get(node, 0.0)):
-                fault[node] = "holds a NaN constant"
-        elif graph.kind[node] >= AFFINE and operation in _JUMPS:
-            fault[node] = (
-                f"applies {_JUMPS[operation]} to a variable, which is discontinuous; "
-                "use a continuous form, such as fabs, fmin, fmax or tanh"
-            )
-        elif graph.kind[node] >= AFFINE and operation in _LOGIC:
-            fault[node] = (
-                f"uses the comparison '{_LOGIC[operation]}' as a number, which is discontinuous; "
-                "use fmin, fmax, or an if_else whose branches meet"
-            )
-        elif graph.left[node] in fault or graph.right[node] in fault:
-            operands = graph.operands(node)
-            for operand in operands[1:] if operation == ca.OP_IF_ELSE_ZERO else operands:
-                if operand in fault:
-                    fault[node] = fault[operand]
-    for index, root in enumerate(roots):
-        if root in fault:
-            raise ModelError(f"{name_of(index)} {fault[root]}")
+def find_jumps(graph: Graph, roots: Sequence[int], name_of: Callable[[int], str]) -> dict[str, list[int]]:
+    """Return the indices of the roots that hold each kind of jump. The condition of an `if_else` does not count."""
+    operation, left, right, kind = graph.columns()[:4]
+    left = np.where((operation < 0) | (operation == ca.OP_IF_ELSE_ZERO) | (operation == FREEZE), -1, left)
+
+    def holders(is_marked: np.ndarray) -> list[int]:
+        return np.flatnonzero(longest_paths(left, right, is_marked)[list(roots)]).tolist() if is_marked.any() else []
+
+    is_nan = np.zeros(len(operation), dtype=bool)
+    if any(map(math.isnan, graph.number.values())):
+        is_nan[[node for node, value in graph.number.items() if math.isnan(value)]] = True
+    if faulty := holders(is_nan):
+        raise ModelError(f"{name_of(faulty[0])} holds a NaN constant")
+    present = np.bincount(operation[(kind >= AFFINE) & (operation >= 0)], minlength=256) > 0
+    kinds = {name: codes for name, codes in _JUMPS.items() if present[codes].any()}
+    return {
+        name: found for name, codes in kinds.items() if (found := holders(np.isin(operation, codes) & (kind >= AFFINE)))
+    }

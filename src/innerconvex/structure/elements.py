@@ -63,7 +63,8 @@ def find_elements(
         for term in _terms(problem, row, declared, squares) if row.sum.terms else ():
             label = label_of(term)
             is_costly = row.role is Role.EQUALITY or graph.is_wider(term.node, FEW_UNKNOWNS)
-            is_heavy = graph.depth[term.node] >= (DEEP if is_costly else VERY_DEEP) and shareable(label)
+            is_deep = graph.depth[term.node] >= (DEEP if is_costly else VERY_DEEP)
+            is_heavy = (is_deep or row.role is Role.BRANCH) and shareable(label)
             (heavy[label] if is_heavy else light[row, label]).append(term)
     shared: list[Element[Label]] = []
     for label, terms in heavy.items():

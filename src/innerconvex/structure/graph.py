@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from innerconvex.structure import _nodes
+from innerconvex.structure.lists import StoredList
 
 Nodes = NDArray[np.int32]
 
@@ -19,6 +20,14 @@ NUMBER, PARAMETRIC, AFFINE, NONLINEAR = range(4)
 UNKNOWN, PARAMETER, LITERAL = -1, -2, -3
 # Operations beyond CasADi's.
 WHOLE = 200  # its left operand, as one term. It is as deep as one operation on its right operand
+PAIR = 201  # has no value, and only ties an operation to more than two operands
+LIST = 202  # stands for an entry of `Graph.lists`
+CURVED_RESULT, FLAT_RESULT = 203, 204  # of an opaque call: the chain of its varying arguments, and its ENTRY
+# These are frozen, and so is whatever depends on nothing else that varies: they follow the point, but have no slope.
+FREEZE = 205  # its operand
+LOCATE, CELL = 206, 207  # the cell of a grid, on the right, that holds a number. The model has kinks between CELLs
+FETCH = 208  # the entry with this index of the list on the right
+CALL, ENTRY = 209, 210  # an opaque call with its arguments and number, and a place in its block
 # Sets of unknowns are tracked up to this size. Larger ones would cost quadratic time in a long sum.
 WIDE = 100
 VERY_DEEP = 12  # nested nonlinear operations, from which rows share work even at the price of a looser bound
@@ -28,9 +37,9 @@ _ROLES = [
     *([code] for code in (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE, ca.OP_MUL, ca.OP_DIV)),
     *([code] for code in (ca.OP_IF_ELSE_ZERO, ca.OP_NOT, ca.OP_POW, ca.OP_SQRT)),
     [ca.OP_ASSIGN, ca.OP_LIFT, ca.OP_PRINTME, ca.OP_OUTPUT],
-    [],
+    [PAIR],
     [WHOLE],
-    [],
+    [FREEZE, LOCATE, CELL, FETCH, CALL, ENTRY],
 ]
 _ROLE_OF = bytes(next((role for role, codes in enumerate(_ROLES, 1) if code in codes), 0) for code in range(256))
 
@@ -54,6 +63,8 @@ class Graph(_nodes.Nodes):
         super().__init__(_ROLE_OF, WIDE)
         self.parameters: list[int] = []
         self.switches: list[int] = []
+        self.lists: dict[int, StoredList] = {}
+        self.convex_and_rising: dict[int, list[int]] = {}  # WHOLE nodes that are known to be so in these arguments
         self._wide_supports: dict[int, int] = {}
         self.zero, self.one, self.minus_one = (self.literal(value) for value in (0.0, 1.0, -1.0))
 
@@ -73,6 +84,24 @@ class Graph(_nodes.Nodes):
     def literals(self, values: NDArray[np.float64]) -> Nodes:
         distinct, which = np.unique(values, return_inverse=True)
         return np.fromiter(map(self.literal, distinct.tolist()), np.int32, len(distinct))[which]
+
+    def whole(self, formula: int, arguments: Iterable[int]) -> int:
+        """Return a formula as one operation on its arguments."""
+        return self.apply(WHOLE, formula, max(arguments, key=lambda node: (self.depth[node], self.kind[node])))
+
+    def chain(self, members: Nodes) -> int:
+        """Return a PAIR that leads to all the members, or zero if there are none."""
+        count = len(members)
+        nodes, steps = np.r_[members, self.zero, members].astype(np.int32), np.full((2 * count + 1, 3), -1, np.int32)
+        steps[count + 1 :] = np.column_stack([np.full(count, PAIR), np.arange(count, 2 * count), np.arange(count)])
+        self.replay(steps, nodes, 0, len(nodes))
+        return int(nodes[-1])
+
+    def add_list(self, stored: StoredList) -> int:
+        members = self.zero if stored.members is None else self.chain(stored.members)
+        node = self.apply(LIST, members, self.literal(len(self.lists)))
+        self.lists[node] = stored
+        return node
 
     def columns(self) -> Columns:
         return Columns(*np.frombuffer(self._columns(), dtype=np.int32).reshape(len(Columns._fields), -1))

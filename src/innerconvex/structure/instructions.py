@@ -22,6 +22,7 @@ class Call(NamedTuple):
     function: ca.Function
     arguments: NDArray[np.int32]  # the instruction that yields each nonzero
     first: int  # it has one instruction for each nonzero of its results
+    is_used: NDArray[np.bool_]
 
 
 class Instructions(NamedTuple):
@@ -66,7 +67,7 @@ def _asked(function: ca.Function) -> Instructions:
         if operation == ca.OP_CALL:
             assert nodes is not None
             arguments = np.fromiter(map(writer.__getitem__, sources), np.int32, len(sources))
-            calls.append(Call(nodes[number].which_function(), arguments, first))
+            calls.append(Call(nodes[number].which_function(), arguments, first, np.array(targets) >= 0))
             lines += [(operation, -1, -1, 0, 0, 0, 0.0)] * len(targets)
         elif operation == ca.OP_INPUT:
             lines.append((operation, -1, -1, sources[0], sources[1], 0, 0.0))

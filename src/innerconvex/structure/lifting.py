@@ -15,14 +15,14 @@ from typing import NamedTuple
 import casadi as ca
 
 from innerconvex.structure.candidates import LARGEST_INNER_SUM, find_candidates
-from innerconvex.structure.graph import AFFINE, NONLINEAR, WIDE, Graph
+from innerconvex.structure.graph import AFFINE, NONLINEAR, WHOLE, WIDE, Graph
 from innerconvex.structure.kinks import Kinks
 from innerconvex.structure.signs import Signs
 from innerconvex.structure.sums import Sums, summands
-from innerconvex.structure.switches import Switches
+from innerconvex.structure.switches import SWITCHED, Switches
 
 LONGEST_CONE = 24  # a longer norm becomes a tree of cones, whose Newton matrix is sparse
-_ORDERINGS = (ca.OP_LT, ca.OP_LE)
+_LEAST_NEURONS = 16  # in a layer
 _EXTREMA = (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN)
 # Whether these rise or fall can change where an operand passes zero.
 _TURNING = {ca.OP_MUL, ca.OP_DIV, ca.OP_INV, ca.OP_SQ, ca.OP_POW, ca.OP_COSH}
@@ -68,6 +68,7 @@ class Lifter:
         self._sums = Sums(graph)
         self.switches = Switches(graph, self._sums)
         self._rewritten: dict[tuple[int, int], int] = {}
+        self._exact: dict[int, int] = {}
         self._stand_ins: dict[tuple[int, int], int] = {}
         self._signed: set[int] = set()
         self._source = -1
@@ -103,14 +104,16 @@ class Lifter:
         graph = self._graph
         if not self._may_change(node) or node in self._whole:
             return node
+        if not influence or graph.operation[node] == WHOLE or self._is_hidden_neuron(node):
+            return self._lift_exactly(node)
         if (node, influence) in self._stand_ins:
             return self._stand_ins[node, influence]
         if influence > 0 and self._use_cones and (entries := self._kinks.norm(node)):
             return (yield from self._lift_norm(node, entries))
-        if (influence or graph.operation[node] in _EXTREMA) and (extremum := self._kinks.extremum(node)):
+        if extremum := self._kinks.extremum(node):
             return (yield from self._lift_extremum(node, influence, *extremum))
-        if self._kinks.norm(node) and not (influence and graph.is_wider(node, WIDE)):
-            return node
+        if graph.operation[node] in SWITCHED or (self._kinks.norm(node) and not graph.is_wider(node, WIDE)):
+            return self._lift_exactly(node)
         if (parts := summands(graph, node, graph.one)) is not None:
             return (yield from self._lift_sum(node, influence, parts))
         slopes = {graph.left[node]: 1} if self._kinks.norm(node) else dict(self._signs.outer_function(node)[1])
@@ -123,9 +126,30 @@ class Lifter:
         for operand in graph.operands(node):
             slope = influence * slopes.get(operand, 0)
             operands.append((yield from self._lift_argument(operand, slope, graph.operation[node] in _TURNING)))
-        if graph.operation[node] in _ORDERINGS:
-            return self.switches.comparison(graph.operation[node], graph.operands(node), operands, self._source)
         return graph.apply(graph.operation[node], *operands)
+
+    def _lift_exactly(self, root: int) -> int:
+        """Return an equal node, with a switch on each kink. Networks have many nodes, so this is a plain loop."""
+        graph, done, holds, whole = self._graph, self._exact, self._may_change, self._whole
+        operations, lefts, rights, forms = graph.operation, graph.left, graph.right, self._long_forms
+        for node in graph.reach([root], lambda other: other in done or not holds(other) or other in whole):
+            operation, left, right = operations[node], lefts[node], rights[node]
+            left, right = done.get(left, left), done.get(right, right)
+            if (left in forms or right in forms) and summands(graph, node, graph.one) is None:
+                left, right = (self._stand_in(form, 0, [form]) if form in forms else form for form in (left, right))
+            if operation in SWITCHED:
+                done[node] = self.switches.switched(node, [left] if right < 0 else [left, right], self._source)
+            else:
+                done[node] = graph.apply(operation, left, right)
+        return done.get(root, root)
+
+    def _is_hidden_neuron(self, node: int) -> bool:
+        """Whether this is a kink in a sum of many more kinks than unknowns. Lifting them all would fill the matrix."""
+        graph = self._graph
+        if graph.operation[node] not in _EXTREMA:
+            return False
+        terms = [term for operand in graph.operands(node) for term in self._sums.of(operand).terms]
+        return sum(map(self._may_change, terms)) >= max(_LEAST_NEURONS, 2 * graph.width(node))
 
     def _lift_sum(self, node: int, influence: int, parts: list[tuple[int, int]]) -> Rewrite:
         graph = self._graph
@@ -133,7 +157,7 @@ class Lifter:
         for operand, weight in parts:
             sign = self._signs.sign(weight)
             lifted[operand] = yield operand, influence * sign
-            if influence and not sign:  # a parameter decides the sign, so prepare for both
+            if not sign:  # a parameter decides the sign, so prepare for both
                 rising, falling = (yield operand, influence), (yield operand, -influence)
                 if rising != falling:
                     positive = graph.times(graph.apply(ca.OP_FMAX, weight, graph.zero), rising)
@@ -179,16 +203,10 @@ class Lifter:
             return self._stand_in(node, direction, flat)
         graph, operation = self._graph, self._graph.operation[node]
         if operation == ca.OP_FABS:
-            operand = yield candidates[0], 0
-            if influence:
-                return graph.apply(operation, operand)
-            return self.switches.absolute(candidates[0], operand, self._source)
+            return graph.apply(operation, (yield candidates[0], 0))
         if operation not in _EXTREMA:
             return node
-        lifted = [(yield candidates[0], influence), (yield candidates[1], influence)]
-        if influence:
-            return graph.apply(operation, *lifted)
-        return self.switches.extremum(direction, candidates, lifted, self._source)
+        return graph.apply(operation, (yield candidates[0], influence), (yield candidates[1], influence))
 
     def _lift_norm(self, node: int, entries: list[int]) -> Rewrite:
         graph = self._graph

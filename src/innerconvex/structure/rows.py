@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import casadi as ca
 
-from innerconvex.structure.continuity import require_continuous
+from innerconvex.structure.continuity import find_jumps
 from innerconvex.structure.graph import AFFINE, Graph
 from innerconvex.structure.kinks import Kinks
 from innerconvex.structure.lifting import Auxiliary, Cone, Lifter
@@ -58,6 +58,7 @@ class SmoothProblem:
     rows: list[Row]
     cones: list[Cone]
     auxiliaries: list[Auxiliary]
+    jumps: dict[str, list[int]]  # the sources that hold each kind
 
     @property
     def variables(self) -> int:
@@ -70,7 +71,9 @@ def smooth_problem(
     """`outputs` holds the nodes of the cost, constraints, bounds and guess. `whole` stay unsplit."""
     (cost,), constraints, lower, upper, guess = outputs[:5]
     variables = len(graph.unknowns)
-    require_continuous(graph, [cost, *constraints], lambda row: name_of(variables + row - 1 if row else COST))
+    sources = [COST, *range(variables, variables + len(constraints))]
+    found = find_jumps(graph, [cost, *constraints], lambda index: name_of(sources[index]))
+    jumps = {name: [sources[index] for index in indices] for name, indices in found.items()}
     bounds = list(zip(lower[:variables], upper[:variables], strict=True))
     kinks, sums = Kinks(graph), Sums(graph, whole, keeps_deep_sums=not whole)
     signs = Signs(graph, kinks, bounds)
@@ -97,8 +100,8 @@ def smooth_problem(
     rows.append(Row(Role.COST, lifted_cost, sums.of(lifted_cost), COST))
     for node, is_equality, source in lifter.definitions:
         rows.append(Row(Role.LINEAR_EQUALITY if is_equality else Role.DEFINITION, node, sums.of(node), source))
-    for switch in lifter.switches.by_margin.values():
+    for switch in lifter.switches.borders.values():
         rows.append(Row(Role.BRANCH, switch.row, sums.of(switch.row), switch.source, switch=switch))
     return SmoothProblem(
-        graph, kinks, signs, sums, cost, constraints, lower, upper, guess, rows, lifter.cones, lifter.auxiliaries
+        graph, kinks, signs, sums, cost, constraints, lower, upper, guess, rows, lifter.cones, lifter.auxiliaries, jumps
     )

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from innerconvex.structure.elements import FEW_UNKNOWNS
-from innerconvex.structure.graph import AFFINE, NONLINEAR, UNKNOWN, Graph
+from innerconvex.structure.graph import AFFINE, CURVED_RESULT, FLAT_RESULT, NONLINEAR, PAIR, UNKNOWN, Graph
 from innerconvex.structure.kinks import Kinks
+from innerconvex.structure.opaque import local_model, model_entries
 
 _INPUT, _CONSTANT, _EXPONENT, _NORM, _OUTPUT = -1, -2, -3, -4, -5  # the steps of `native/shapes.c`
 # Added under the root of a norm. It makes the derivatives of terms like |v| v finite at rest,
@@ -36,7 +37,8 @@ class Shape:
     outputs: ca.SX
     degree: float  # infinite unless a polynomial
     operations: int
-    has_branches: bool
+    has_branches: bool  # of which one that is not taken may be NaN
+    is_local: bool  # its constants follow the point, as a table's do
 
 
 def instance_of(graph: Graph, kinks: Kinks, outputs: list[int]) -> Instance:
@@ -66,46 +68,85 @@ def shape_of(graph: Graph, instances: Sequence[Instance]) -> tuple[Shape, list[l
     """Return the shape of instances with one outline, and for each varying constant its nodes."""
     steps = np.frombuffer(instances[0].outline, dtype=np.int32).reshape(-1, 3).tolist()
     outputs = [left for operation, left, _ in steps if operation == _OUTPUT]
-    varying: list[list[int]] = []
-    symbols: list[ca.SX] = []
-    known: dict[tuple[int, ...], ca.SX] = {}
-    constants = []
-    for nodes in zip(*(instance.constants for instance in instances), strict=True):
-        if nodes not in known and nodes[0] in graph.number and len(set(nodes)) == 1:
-            known[nodes] = ca.SX(graph.number[nodes[0]])
-        elif nodes not in known:
-            varying.append(list(nodes))
-            symbols.append(known.setdefault(nodes, ca.SX.sym("constant")))
-        constants.append(known[nodes])
+    slots, constants = list(zip(*(instance.constants for instance in instances), strict=True)), _Constants(graph)
     inputs = ca.SX.sym("input", len(instances[0].inputs))
-    entries = ca.vertsplit(inputs)
+    entries, operations = ca.vertsplit(inputs), len(steps) - len(outputs)
     values: list[ca.SX] = []
     degrees: list[float] = []
     for operation, left, right in steps:
-        if operation in (_INPUT, _CONSTANT):
-            values.append(entries[left] if operation == _INPUT else constants[left])
-            degrees.append(1 if operation == _INPUT else 0)
-        elif operation == _OUTPUT:
-            values.append(values[left])
-            degrees.append(0)
+        if operation == _INPUT:
+            value, degree = entries[left], 1.0
+        elif operation == _CONSTANT:
+            value, degree = constants.of(slots[left]), 0
+        elif operation in (_OUTPUT, PAIR):
+            value, degree = values[left], 0
         elif operation == _EXPONENT:
             exponent = graph.number[right]
-            values.append(values[left] ** exponent)
-            degrees.append(degrees[left] * exponent if exponent > 0 and exponent % 1 == 0 else math.inf)
+            value, degree = (
+                values[left] ** exponent,
+                degrees[left] * exponent if exponent > 0 and exponent % 1 == 0 else math.inf,
+            )
+        elif operation in (CURVED_RESULT, FLAT_RESULT):
+            arguments = [values[step] for step in _chained(steps, left)]
+            model = [
+                model_entries(graph, node, len(arguments), operation == CURVED_RESULT)
+                for node in slots[steps[right][1]]
+            ]
+            symbols = ca.vertcat(*map(constants.of, zip(*model, strict=True)))
+            value, degree = local_model(ca.vertcat(*arguments), values[right], symbols), math.inf
+            operations += 4 * symbols.numel()
         else:
-            values.append(_differentiable(operation, values[left], values[right]))
-            degrees.append(_degree(operation, degrees[left], degrees[right]))
+            value = _differentiable(operation, values[left], values[right])
+            degree = _degree(operation, degrees[left], degrees[right])
+        values.append(value)
+        degrees.append(degree)
+    may_be_nan = any(
+        operation not in _DEFINED_EVERYWHERE and not (operation == ca.OP_DIV and steps[right][0] == _CONSTANT)
+        for operation, _, right in steps
+    )
     shape = Shape(
         inputs,
-        ca.vertcat(ca.SX(0, 1), *symbols),
+        ca.vertcat(ca.SX(0, 1), *constants.symbols),
         ca.vertcat(*(values[step] for step in outputs)),
         max(degrees[step] for step in outputs),
-        len(steps) - len(outputs),
-        any(step[0] in (ca.OP_IF_ELSE_ZERO, ca.OP_FMIN, ca.OP_FMAX) for step in steps),
+        operations,
+        may_be_nan and any(step[0] in (ca.OP_IF_ELSE_ZERO, ca.OP_FMIN, ca.OP_FMAX) for step in steps),
+        any(graph.kind[node] >= AFFINE for nodes in constants.varying for node in nodes),
     )
-    return shape, varying
+    return (replace(shape, degree=math.inf) if shape.is_local else shape), constants.varying
 
 
+class _Constants:
+    """A constant is a number if it is the same in all instances, and otherwise a symbol."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.symbols: list[ca.SX] = []
+        self.varying: list[list[int]] = []
+        self._number = graph.number
+        self._known: dict[tuple[int, ...], ca.SX] = {}
+
+    def of(self, nodes: tuple[int, ...]) -> ca.SX:
+        if nodes in self._known:
+            return self._known[nodes]
+        if nodes[0] in self._number and len(set(nodes)) == 1:
+            return self._known.setdefault(nodes, ca.SX(self._number[nodes[0]]))
+        self.varying.append(list(nodes))
+        self.symbols.append(ca.SX.sym("constant"))
+        return self._known.setdefault(nodes, self.symbols[-1])
+
+
+def _chained(steps: list[list[int]], step: int) -> list[int]:
+    members = []
+    while steps[step][0] == PAIR:
+        _, step, member = steps[step]
+        members.append(member)
+    return members[::-1]
+
+
+_DEFINED_EVERYWHERE = frozenset({_INPUT, _CONSTANT, _OUTPUT}).union(
+    getattr(ca, f"OP_{name}")
+    for name in "ADD SUB MUL NEG SQ TWICE SIN COS TANH ATAN FABS FMIN FMAX LT LE NOT IF_ELSE_ZERO".split()
+)
 _UNARY = frozenset(
     getattr(ca, f"OP_{name}")
     for name in """NEG EXP LOG SQRT SQ TWICE SIN COS TAN ASIN ACOS ATAN NOT FLOOR CEIL SIGN ERF INV SINH COSH TANH
@@ -121,6 +162,8 @@ def _differentiable(operation: int, left: ca.SX, right: ca.SX) -> ca.SX:
         return ca.sqrt(left**2 + right**2 + _NORM_FLOOR)
     if operation == ca.OP_FABS:
         return left * (1 - 2 * (left < 0))
+    if operation == ca.OP_COPYSIGN:
+        return left * (1 - 2 * (left < 0)) * (1 - 2 * (right < 0))
     if operation == ca.OP_FMAX:
         return ca.if_else(left <= right, right, left)
     if operation == ca.OP_FMIN:

@@ -154,6 +154,8 @@ class Signs:
         """Return the node's curvature in its arguments, and each with the sign of its slope."""
         graph = self._graph
         operation, left, right = graph.operation[node], graph.left[node], graph.right[node]
+        if node in graph.convex_and_rising:
+            return Curvature.CONVEX, [(argument, 1) for argument in graph.convex_and_rising[node]]
         if (entries := self._kinks.norm(node)) is not None:
             return Curvature.CONVEX, [(entry, self.sign(entry)) for entry in entries]
         if (extremum := self._kinks.extremum(node)) is not None:

@@ -26,7 +26,7 @@ typedef struct {
 
 typedef struct {
     PyThreadState *thread;
-    PyObject *callback;
+    PyObject *callback, *host;
     double now, next_look;
     double *history;
     size_t used, capacity, variables;
@@ -51,7 +51,7 @@ static int look_for_signals(void *context) {
     if (c->now < c->next_look) return 0;
     c->next_look = c->now + SIGNAL_INTERVAL;
     PyEval_RestoreThread(c->thread);
-    const int raised = PyErr_CheckSignals();
+    const int raised = PyErr_Occurred() || PyErr_CheckSignals();
     c->thread = PyEval_SaveThread();
     return raised;
 }
@@ -83,6 +83,28 @@ static int keep_iterate(void *context, const ic_iterate *iterate) {
     memcpy(record + ITERATE_FIELDS, iterate->x, c->variables * sizeof *record);
     c->used += length;
     return c->callback != Py_None && tell_callback(c, record, length);
+}
+
+static void forgive_interrupt(void) {
+    if (PyErr_Occurred() && PyErr_ExceptionMatches(PyExc_KeyboardInterrupt)) PyErr_Clear();
+}
+
+/* Once the host has raised an exception it is left alone, and every value is NaN. After Ctrl-C, which has already
+ * stopped the solver, it still serves the report. */
+static int call_host(void *context, int number, double *block, int size, int wants_slopes) {
+    call *c = context;
+    PyEval_RestoreThread(c->thread);
+    forgive_interrupt();
+    const Py_ssize_t bytes = (Py_ssize_t)((size_t)size * sizeof *block);
+    PyObject *given = PyErr_Occurred() ? NULL : PyByteArray_FromStringAndSize((const char *)block, bytes);
+    PyObject *answer = given ? PyObject_CallFunction(c->host, "iOi", number, given, wants_slopes) : NULL;
+    const int failed = !answer || PyByteArray_Size(given) != bytes;
+    if (!failed) memcpy(block, PyByteArray_AsString(given), (size_t)bytes);
+    for (int k = 0; failed && k < size; k++) block[k] = NAN;
+    Py_XDECREF(answer);
+    Py_XDECREF(given);
+    c->thread = PyEval_SaveThread();
+    return failed;
 }
 
 static PyObject *field(PyObject *table, const char *name) {
@@ -135,15 +157,17 @@ static PyObject *load(PyObject *module, PyObject *arguments) {
     return Py_BuildValue("Nn", capsule, (Py_ssize_t)loaded.workspace);
 }
 
-/* Runs the solver, and fills `report`: the fields, then x, constraints, multipliers and refutations. */
+/* Runs the solver, and fills `report`: the fields, then x, constraints, multipliers, refutations, watched
+ * values and the jump. */
 static void run(const loaded_plan *loaded, const ic_input *input, call *c, double *report, double *workspace) {
     const ic_plan *plan = &loaded->plan;
-    const ic_hooks hooks = {read_clock, look_for_signals, keep_iterate, c};
+    const ic_hooks hooks = {read_clock, look_for_signals, keep_iterate, call_host, c};
     ic_output out = {0};
     out.x = report + REPORT_FIELDS;
     out.constraints = out.x + plan->variables;
     out.multipliers = out.constraints + plan->constraints;
     out.refutations = out.multipliers + plan->variables + plan->constraints;
+    out.watched = out.refutations + plan->groups;
     c->next_look = read_clock(c) + SIGNAL_INTERVAL;
     c->thread = PyEval_SaveThread();
     const ic_status status = variant->solve(plan, &loaded->options, &hooks, input, &out, workspace);
@@ -164,6 +188,7 @@ static void run(const loaded_plan *loaded, const ic_input *input, call *c, doubl
                                           out.evaluation_time,
                                           out.linear_algebra_time};
     memcpy(report, fields, sizeof fields);
+    out.watched[plan->watched] = out.jump;
 }
 
 /* Whether the bytes hold exactly `count` finite numbers. */
@@ -179,10 +204,10 @@ static PyObject *solve(PyObject *module, PyObject *arguments) {
     const char *start, *parameters, *multipliers;
     Py_ssize_t start_length, parameters_length, multipliers_length;
     double time_limit;
-    call c = {0};
+    call c = {.host = Py_None};
     (void)module;
-    if (!PyArg_ParseTuple(arguments, "Oz#y#y#dO", &capsule, &start, &start_length, &parameters, &parameters_length,
-                          &multipliers, &multipliers_length, &time_limit, &c.callback))
+    if (!PyArg_ParseTuple(arguments, "Oz#y#y#dO|O", &capsule, &start, &start_length, &parameters, &parameters_length,
+                          &multipliers, &multipliers_length, &time_limit, &c.callback, &c.host))
         return NULL;
     const loaded_plan *loaded = PyCapsule_GetPointer(capsule, NULL);
     if (!loaded) return NULL;
@@ -195,15 +220,14 @@ static PyObject *solve(PyObject *module, PyObject *arguments) {
 
     const ic_input input = {(const double *)start, (const double *)parameters,
                             multipliers_length ? (const double *)multipliers : NULL, time_limit};
-    const size_t length = (size_t)(REPORT_FIELDS + 2 * sources + plan->groups);
+    const size_t length = (size_t)(REPORT_FIELDS + 2 * sources + plan->groups + plan->watched + 1);
     PyObject *report = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)(length * sizeof(double))), *result = NULL;
     char *memory = malloc(loaded->workspace * sizeof(double) + ALIGNMENT);
     c.variables = (size_t)plan->variables;
     if (report && memory) {
         double *workspace = (double *)(memory + ALIGNMENT - (uintptr_t)memory % ALIGNMENT);
         run(loaded, &input, &c, (double *)PyBytes_AsString(report), workspace);
-        /* Ctrl-C has already stopped the solver, whose result says so. */
-        if (PyErr_Occurred() && PyErr_ExceptionMatches(PyExc_KeyboardInterrupt)) PyErr_Clear();
+        forgive_interrupt(); /* the result says that it was interrupted */
     }
     if (!PyErr_Occurred()) {
         if (!memory || c.out_of_memory) PyErr_NoMemory();
@@ -218,7 +242,7 @@ static PyObject *solve(PyObject *module, PyObject *arguments) {
 static PyMethodDef methods[] = {
     {"load", load, METH_VARARGS, "load(sizes, arrays, options) -> (handle, workspace size)"},
     {"solve", solve, METH_VARARGS,
-     "solve(handle, start, parameters, multipliers, time_limit, callback) -> (report, history), or None for bad input"},
+     "solve(handle, start, parameters, multipliers, time_limit, callback, host) -> (report, history), or None"},
     {NULL, NULL, 0, NULL}};
 
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_native", NULL, -1, methods, NULL, NULL, NULL, NULL};

@@ -23,6 +23,7 @@
 #include "model/regularisation.c"
 #include "model/sines.c"
 #include "model/sizes.c"
+#include "model/tables.c"
 #include "model/tape.c"
 #include "model/tolerance.c"
 #include "model/units.c"

@@ -63,7 +63,7 @@ static void return_for_report(ic_solver *s) {
 
 IC_LINKAGE ic_status ic_solve(const ic_plan *plan, const ic_options *options, const ic_hooks *hooks,
                               const ic_input *input, ic_output *output, double *workspace) {
-    static const ic_hooks no_hooks = {NULL, NULL, NULL, NULL};
+    static const ic_hooks no_hooks = {NULL, NULL, NULL, NULL, NULL};
     ic_solver s = {.cx.options = options, .given_multipliers = input->multipliers};
     s.watch = (ic_watch){.hooks = hooks ? hooks : &no_hooks, .options = options, .time_limit = input->time_limit};
     s.watch.began = ic_tick(&s.watch, IC_UNBOOKED);

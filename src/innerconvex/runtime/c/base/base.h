@@ -61,7 +61,7 @@ typedef struct {
     const ic_options *options;
     ic_watch *watch;
     ic_scratch scratch;
-    const double *given;   /* the plan's slots, of which only those that depend on no unknown may be read */
+    const double *given;   /* the plan's slots, at the trial point */
     const double *reduced; /* the entries of B */
     const double *group_views;
     int cone_entries, cone_lanes; /* over all groups: lanes times the cones' length, and lanes */

@@ -56,11 +56,13 @@ typedef struct {
     const double *x; /* [variables], valid during the call */
 } ic_iterate;
 
-/* Any hook may be NULL. */
+/* Any hook may be NULL, unless the plan needs the host. */
 typedef struct {
     double (*clock)(void *context);                            /* seconds, never decreasing */
     int (*interrupted)(void *context);                         /* nonzero stops the solve */
     int (*iterate)(void *context, const ic_iterate *iterate); /* the start and each iterate; likewise */
+    /* Fills in the results of an opaque call, and with `wants_slopes` their models. Nonzero stops the solve. */
+    int (*call)(void *context, int number, double *block, int size, int wants_slopes);
     void *context;
 } ic_hooks;
 
@@ -76,10 +78,12 @@ typedef struct {
     double *constraints; /* [constraints] their values at x */
     double *multipliers; /* [sources] positive at an upper bound, negative at a lower one */
     double *refutations; /* [groups] how often a bound failed at a new point; may be NULL */
+    double *watched;     /* [watched] may be NULL */
     double cost, violation, stationarity, complementarity;
     double total_time, convexification_time, evaluation_time, linear_algebra_time;
     int admissible, iterations, newton_steps, convex_problems, restarts;
     int culprit; /* the source most at fault, `sources` for the cost, or -1 */
+    int jump;    /* likewise, whose jump the answer rests against */
 } ic_output;
 
 #endif

@@ -33,8 +33,9 @@ typedef IC_INDEX ic_index;
     X(is_convex)      /* proven so, which makes a local optimum global */                        \
     X(cost_bends)     /* in as many coordinates as the nonlinear equalities leave free */        \
     X(simulated) X(sweeps) /* unknowns that a simulation sets, or none, and its stages */        \
-    X(detours) X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries) X(order) X(kept) X(links)     \
-    X(is_listed) X(factor_entries) X(widest_front)                                               \
+    X(calls)          /* of the host, at arguments that depend on unknowns */                    \
+    X(watched) X(detours) X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries)         \
+    X(order) X(kept) X(links) X(is_listed) X(factor_entries) X(widest_front)                     \
     X(fronts)         /* of the general elimination */                                           \
     X(stages)         /* the fronts of the staged one, which follow, or none */                  \
     X(defined)        /* unknowns that the stages substitute */
@@ -47,6 +48,7 @@ typedef IC_INDEX ic_index;
     X(lower) X(upper) /* [sources] slots */                                                      \
     X(guess)         /* [variables] slots of the start to use when the caller gives none */      \
     X(least_cost)    /* [1] slot of a proven lower bound on the cost */                          \
+    X(watched_value) /* [watched] slots that the caller wants to know at the answer */           \
     X(settled_source) /* [settled] sources that no step can change */                            \
     /* The constant and linear terms of each constraint and then the cost, and each element's owner. */ \
     X(constant_term) X(term_start) X(term_unknown) X(term_coefficient) X(group_owner)       \
@@ -66,6 +68,8 @@ typedef IC_INDEX ic_index;
     X(detour_row)    /* [detours] the user's inequalities that are not proven convex */          \
     X(simulated_unknown) X(simulated_value) X(simulated_slope) /* each with the slots of its row */ \
     X(branch_side) X(branch_margin) /* slots of each kink's switch, and of its signed distance */ \
+    X(branch_step)   /* what crossing adds to a switch between cells, or 0 for one with two sides */ \
+    X(branch_may_jump)                                                                           \
     X(row_position)  /* [rows] its place in the Newton matrix, or -1 if it is only condensed */  \
     X(pair_start) X(pair_entry) /* entries of W for the outer product of a condensed row */      \
     /* Groups, one after another. model/group.h gives the layout. */                             \
@@ -86,6 +90,7 @@ typedef IC_INDEX ic_index;
 
 #define IC_PLAN_REALS(X)                                                                         \
     X(literal) X(tape_literal) X(basis_coefficient)                                              \
+    X(list_number)   /* the grids and data of tables, and the factors that fit splines */        \
     X(equality_coefficient) X(gram_factor) X(gram_inverse_pivot)                                 \
     X(group_least_weight) /* [groups] the least weight of the regularisation */
 

@@ -19,7 +19,7 @@ typedef struct {
     int tangent_tape, series_tape, hessian_tape, tape_end;
     int registers;                        /* the room that they need */
     int pass_lanes;                       /* in one pass of a tape */
-    int sweeps_tangent, sweeps_hessian;   /* that tape runs across directions, for one instance at a time */
+    int sweeps_tangent, sweeps_hessian;   /* how that tape is swept, if it is: see tape.c */
     int forms_in_lines, entries_in_lines; /* each line of that index table counts up by one */
 
     int width;                 /* inputs, plus the head of a cone */

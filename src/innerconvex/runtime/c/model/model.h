@@ -95,8 +95,14 @@ IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index
                            int count);
 
 /* program.c */
+enum { IC_PARAMETRIC_STAGE, IC_USER_STAGE, IC_LIFTED_STAGE };
 IC_LINKAGE double ic_inverse_erf(double y);
-IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values);
+IC_LINKAGE void ic_run_stage(const ic_context *cx, int stage, double *values);
+IC_LINKAGE void ic_model_calls(const ic_context *cx, double *values);
+
+/* tables.c */
+IC_LINKAGE double ic_locate(double x, const double *list);
+IC_LINKAGE void ic_fit(const double *factors, double *data, int count, int stride);
 
 /* tape.c */
 IC_LINKAGE void ic_run_tangent(const ic_context *cx, const ic_group *group, const double *input, double *output);

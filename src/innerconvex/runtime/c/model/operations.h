@@ -34,7 +34,12 @@ enum {
     IC_OP_COLLECT,
     IC_OP_LINEAR_SUMS,
     IC_OP_MIXED_SUMS,
-    IC_OP_PRODUCT_SUMS
+    IC_OP_PRODUCT_SUMS,
+    /* Only in the program. */
+    IC_OP_LOCATE,
+    IC_OP_FETCH,
+    IC_OP_FIT,
+    IC_OP_CALL
 };
 
 /* An export sets a bit for each operation of its plan, and so carries neither the others nor their part of libm. */

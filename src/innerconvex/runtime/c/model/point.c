@@ -4,8 +4,6 @@
 #define IC_MET 1e-3            /* of its leeway; an eliminated equality this close leaves the rest to later steps */
 #define IC_MOST_REFINEMENTS 20 /* of the projection onto them, each of which must halve the residual */
 
-enum { IC_PARAMETRIC_STAGE, IC_USER_STAGE, IC_LIFTED_STAGE };
-
 IC_LINKAGE void ic_lay_out_point(ic_point *point, const ic_sizes *sizes, ic_cursor *cursor) {
     const ic_plan *p = sizes->cx->plan;
     point->cx = sizes->cx;
@@ -19,7 +17,7 @@ IC_LINKAGE void ic_lay_out_point(ic_point *point, const ic_sizes *sizes, ic_curs
 /* Computes everything that depends on the parameters and switches alone. */
 IC_LINKAGE void ic_apply_parameters(ic_point *point) {
     const ic_plan *p = point->cx->plan;
-    ic_run_stage(p, IC_PARAMETRIC_STAGE, point->values);
+    ic_run_stage(point->cx, IC_PARAMETRIC_STAGE, point->values);
     for (int source = 0, sources = p->variables + p->constraints; source < sources; source++) {
         point->bounds[source] = point->values[p->lower[source]];
         point->bounds[sources + source] = point->values[p->upper[source]];
@@ -69,10 +67,10 @@ IC_LINKAGE void ic_evaluate(ic_point *point, int tighten) {
     const ic_plan *p = point->cx->plan;
     ic_tick(point->cx->watch, IC_UNBOOKED);
     point->evaluations++;
-    ic_run_stage(p, IC_USER_STAGE, point->values);
+    ic_run_stage(point->cx, IC_USER_STAGE, point->values);
     for (int k = 0; tighten && k < p->unknowns - p->variables; k++)
         point->values[p->variables + k] = point->values[p->definition[k]];
-    ic_run_stage(p, IC_LIFTED_STAGE, point->values);
+    ic_run_stage(point->cx, IC_LIFTED_STAGE, point->values);
     ic_judge(point);
     ic_tick(point->cx->watch, IC_EVALUATING);
 }
@@ -108,7 +106,7 @@ IC_LINKAGE void ic_simulate(ic_point *point) {
     const ic_plan *p = point->cx->plan;
     double *values = point->values;
     for (int sweep = 0; sweep < p->sweeps && !ic_is_called_off(point->cx->watch, IC_EVALUATING); sweep++) {
-        if (sweep > 0) ic_run_stage(p, IC_USER_STAGE, values), ic_run_stage(p, IC_LIFTED_STAGE, values);
+        if (sweep > 0) ic_run_stage(point->cx, IC_USER_STAGE, values), ic_run_stage(point->cx, IC_LIFTED_STAGE, values);
         for (int k = 0; k < p->simulated; k++)
             values[p->simulated_unknown[k]] -= values[p->simulated_value[k]] / values[p->simulated_slope[k]];
     }

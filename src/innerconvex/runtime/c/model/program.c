@@ -18,7 +18,8 @@ IC_LINKAGE double ic_inverse_erf(double y) {
 }
 
 /* The fields of a run. Its layout has a bit for each operand that moves along consecutive slots, while the other stays.
- * With neither, its left field is where it finds a pair of slots for each result. */
+ * With neither, its left field is where it finds a pair of slots for each result. A fit and a call work in place on
+ * their slots: the one has a stride and the place of its factors, and the other its number. */
 enum { IC_RUN_OPERATION, IC_RUN_LAYOUT, IC_RUN_RESULT, IC_RUN_COUNT, IC_RUN_LEFT, IC_RUN_RIGHT, IC_RUN_FIELDS };
 
 /* No result is an operand, so the last vector may overlap the one before it. */
@@ -46,7 +47,26 @@ static inline void run_line(const ic_index *run, double *values) {
 #undef IC_LINE
 }
 
-IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values) {
+/* A list's slot says where it is: this far into the plan's numbers, or at minus this slot. */
+static inline const double *list_at(const ic_plan *plan, const double *values, double place) {
+    return place < 0 ? values + (ptrdiff_t)-place : plan->list_number + (ptrdiff_t)place;
+}
+
+static void call_host(const ic_context *cx, const ic_index *run, double *values, int wants_slopes) {
+    const ic_hooks *hooks = cx->watch->hooks;
+    if (hooks->call(hooks->context, run[IC_RUN_LEFT], values + run[IC_RUN_RESULT], run[IC_RUN_COUNT], wants_slopes))
+        ic_stop(cx->watch, IC_INTERRUPTED);
+}
+
+/* Has the host add slopes and curvature to the values of the opaque calls. */
+IC_LINKAGE void ic_model_calls(const ic_context *cx, double *values) {
+    const ic_plan *p = cx->plan;
+    for (int k = p->stage_start[IC_USER_STAGE]; IC_USES(CALL) && p->calls && k < p->stage_start[IC_LIFTED_STAGE]; k++)
+        if (p->run_field[IC_RUN_FIELDS * k] == IC_OP_CALL) call_host(cx, p->run_field + IC_RUN_FIELDS * k, values, 1);
+}
+
+IC_LINKAGE void ic_run_stage(const ic_context *cx, int stage, double *values) {
+    const ic_plan *plan = cx->plan;
     const ic_index *end = plan->run_field + IC_RUN_FIELDS * plan->stage_start[stage + 1];
     for (const ic_index *run = plan->run_field + IC_RUN_FIELDS * plan->stage_start[stage]; run < end;
          run += IC_RUN_FIELDS) {
@@ -54,7 +74,7 @@ IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values) {
             run_line(run, values);
             continue;
         }
-        const ic_index *operand = plan->run_operand + run[IC_RUN_LEFT];
+        const ic_index *operand = plan->run_operand + (run[IC_RUN_OPERATION] < IC_OP_FIT ? run[IC_RUN_LEFT] : 0);
         double *result = values + run[IC_RUN_RESULT];
         const int count = run[IC_RUN_COUNT];
         switch (run[IC_RUN_OPERATION]) {
@@ -69,7 +89,15 @@ IC_LINKAGE void ic_run_stage(const ic_plan *plan, int stage, double *values) {
         break;
             IC_ARITHMETIC(IC_CASE)
             IC_FUNCTIONS(IC_CASE)
+            IC_CASE(LOCATE, ic_locate(a, list_at(plan, values, b)))
+            IC_CASE(FETCH, list_at(plan, values, b)[(ptrdiff_t)a])
 #undef IC_CASE
+        case IC_OP_FIT:
+            if (IC_USES(FIT)) ic_fit(plan->list_number + run[IC_RUN_RIGHT], result, count, run[IC_RUN_LEFT]);
+            break;
+        case IC_OP_CALL:
+            if (IC_USES(CALL)) call_host(cx, run, values, 0);
+            break;
         default:
             break;
         }

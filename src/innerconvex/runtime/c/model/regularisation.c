@@ -68,7 +68,7 @@ static int check_cone(ic_model *model, const ic_group *g, const double *value, i
     return 1;
 }
 
-/* Returns how many bounds fail at the step. */
+/* Returns how many bounds fail at the step. The trial point is there, and has the constants that follow the point. */
 IC_LINKAGE int ic_raise_weights(ic_model *model, int declared_only) {
     const ic_context *cx = model->cx;
     int failures = 0;
@@ -77,7 +77,8 @@ IC_LINKAGE int ic_raise_weights(ic_model *model, int declared_only) {
         const int input_lines = (g.inputs + g.constants) * g.lanes;
         double *input = cx->scratch.lane, *value = input + input_lines;
         ic_gather(&g, g.step, model->form_step, g.form, g.width);
-        ic_copy(input, g.point, input_lines);
+        ic_copy(input, g.point, g.inputs * g.lanes);
+        ic_gather(&g, input + g.inputs * g.lanes, cx->given, g.value + g.inputs * g.count, g.constants);
         ic_add_scaled(input, 1, g.step, g.inputs * g.lanes);
         ic_run_tangent(cx, &g, input, value);
         const int had_series = ic_uses_series(&g);

@@ -23,7 +23,10 @@ static void run_sums(const ic_context *cx, const ic_index *code, int lanes) {
     else IC_EACH_SUM(4, ic_load(at + a) * ic_load(at + b) + k * ic_load(at + c) * ic_load(at + d))
 }
 
-/* One pass of a tape. Its lanes are instances, or in a sweep the directions of one instance's derivative. */
+/* A swept tape is one directional derivative. It runs across directions for one instance, or once for each direction. */
+enum { IC_WRITTEN_OUT, IC_ACROSS_LANES, IC_IN_PASSES };
+
+/* One pass of a tape. */
 typedef struct {
     const double *input;
     double *output;
@@ -31,16 +34,18 @@ typedef struct {
     int lanes;
     int used;      /* lanes that differ in the argument of a function */
     int direction; /* of a sweep's first lane */
+    int is_across; /* the lanes are directions, and not instances */
 } pass;
 
 enum { IC_SWEEP_LANES = 16 };
 
 /* A row of results is collected up to the direction in the last field. */
 static void run_sweep_instruction(const ic_index *code, double *registers, const pass *p) {
-    for (int l = 0, direction = p->direction; l < p->lanes; l++, direction++) {
-        if (code[0] == IC_OP_SPREAD) registers[code[1] + l] = p->input[code[2] * p->stride];
+    for (int l = 0; l < p->lanes; l++) {
+        const int direction = p->direction + (p->is_across ? l : 0), instance = p->is_across ? 0 : l;
+        if (code[0] == IC_OP_SPREAD) registers[code[1] + l] = p->input[code[2] * p->stride + instance];
         else if (code[0] == IC_OP_SEED) registers[code[1] + l] = direction == code[2];
-        else if (direction < code[3]) p->output[(code[1] + direction) * p->stride] = registers[code[2] + l];
+        else if (direction < code[3]) p->output[(code[1] + direction) * p->stride + instance] = registers[code[2] + l];
     }
 }
 
@@ -103,12 +108,23 @@ static void run_lanes(const ic_context *cx, int begin, int end, const pass *p) {
     }
 }
 
+/* The rows that keep a point on one side of a kink are constant until the kinks are held. */
+static int is_idle(const ic_context *cx, const ic_group *g) {
+    const ic_plan *p = cx->plan;
+    const int is_of_kinks = g->kind != IC_CONE && g->row[0] >= p->trust_end && g->row[0] < p->branch_end;
+    return is_of_kinks && cx->given[p->branch_side[0]] == 0;
+}
+
 static void run_tape(const ic_context *cx, const ic_group *g, int begin, int end, const double *input, double *output,
-                     int lines, int is_swept) {
-    if (IC_USES(SEED) && is_swept) {
+                     int lines, int sweep) {
+    if (is_idle(cx, g)) {
+        ic_clear(output, lines * g->lanes);
+        return;
+    }
+    if (IC_USES(SEED) && sweep == IC_ACROSS_LANES) {
         for (int l = 0; l < g->count; l++)
             for (int first = 0; first < g->inputs; first += IC_SWEEP_LANES)
-                run_lanes(cx, begin, end, &(pass){input + l, output + l, g->lanes, IC_SWEEP_LANES, 1, first});
+                run_lanes(cx, begin, end, &(pass){input + l, output + l, g->lanes, IC_SWEEP_LANES, 1, first, 1});
         for (double *line = output; line < output + lines * g->lanes; line += g->lanes)
             for (int l = g->count; l < g->lanes; l++) line[l] = line[l - 1];
         return;
@@ -117,7 +133,8 @@ static void run_tape(const ic_context *cx, const ic_group *g, int begin, int end
     for (int first = 0; first < g->lanes; first += g->pass_lanes) {
         const int lanes = g->lanes - first < g->pass_lanes ? g->lanes - first : g->pass_lanes;
         const int used = g->count - first < lanes ? g->count - first : lanes;
-        run_lanes(cx, begin, end, &(pass){input + first, output + first, g->lanes, lanes, used, 0});
+        for (int direction = 0; direction < (sweep ? g->inputs : 1); direction++)
+            run_lanes(cx, begin, end, &(pass){input + first, output + first, g->lanes, lanes, used, direction, 0});
     }
 }
 

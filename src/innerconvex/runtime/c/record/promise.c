@@ -5,7 +5,7 @@ IC_LINKAGE void ic_lay_out_record(ic_record *record, const ic_context *cx, ic_cu
     record->cx = cx;
     record->best = ic_take(cursor, cx->plan->variables);
     record->origin = ic_take(cursor, cx->plan->variables);
-    record->culprit = -1;
+    record->culprit = record->jump = -1;
 }
 
 #define IC_MOST_FLOOR_TOLERANCE 1e-8 /* a loose tolerance is meant for costs well above the floor */

@@ -21,7 +21,7 @@ typedef struct {
     double cost_floor;               /* below this size, the cost's accuracy is absolute */
     double cost_rounding;            /* measured once a descent has broken down */
     double first_cost, halfway_cost; /* at the first admissible point, and halfway to divergence */
-    int culprit, restarts, convex_problems;
+    int culprit, jump, restarts, convex_problems;
 } ic_record;
 
 typedef enum {

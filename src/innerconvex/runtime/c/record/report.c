@@ -64,6 +64,8 @@ IC_LINKAGE void ic_report(ic_output *output, const ic_record *record, const ic_p
     output->violation = verdict.violation;
     output->admissible = verdict.admissible;
     output->culprit = verdict.admissible ? -1 : record->culprit >= 0 ? record->culprit : verdict.worst;
+    output->jump = verdict.admissible ? record->jump : -1;
+    for (int k = 0; output->watched && k < p->watched; k++) output->watched[k] = best->values[p->watched_value[k]];
     ic_clear(output->multipliers, p->variables + p->constraints);
     output->stationarity = output->complementarity = INFINITY;
     if (model->is_expanded) report_optimality(output, model, duals);

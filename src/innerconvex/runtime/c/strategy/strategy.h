@@ -45,7 +45,7 @@ typedef struct {
         double cost;       /* before the last */
     } probes;
     struct {
-        int are_held;
+        int are_held, holds;
         double cost; /* before the last crossing */
     } kinks;
     struct {

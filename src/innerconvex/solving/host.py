@@ -1,0 +1,85 @@
+"""Serves the runtime's calls of opaque functions during one solve. `structure/opaque.py` gives a call's block."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from innerconvex.model.black_box import BlackBox, EvaluationFailed
+from innerconvex.model.names import Array
+from innerconvex.solving.differences import Differences
+from innerconvex.solving.secants import Secants
+from innerconvex.structure.opaque import OpaqueCall
+
+_REMEMBERED = 64  # points of each call. A solve returns to its start, its centre and its best point
+
+
+class Host:
+    def __init__(self, calls: Sequence[OpaqueCall], boxes: Sequence[BlackBox]) -> None:
+        self._terms = [_Term(call, box) for call, box in zip(calls, boxes, strict=True)]
+
+    def __call__(self, number: int, memory: bytearray, wants_slopes: bool) -> None:
+        self._terms[number].serve(np.frombuffer(memory), wants_slopes)
+
+    @property
+    def failure(self) -> str:
+        """The last reason for which a function gave no value."""
+        return next((term.failure for term in self._terms if term.failure), "")
+
+
+class _Term:
+    def __init__(self, call: OpaqueCall, box: BlackBox) -> None:
+        self.failure = ""
+        self._call, self._box = call, box
+        self._placing = np.argsort(call.order)
+        self._values: dict[bytes, Array] = {}
+        self._slopes: dict[bytes, Array] = {}
+        self._differences = Differences(call.varying)
+        self._secants = Secants(len(call.results), call.varying) if call.is_curved else None
+
+    def serve(self, block: Array, wants_slopes: bool) -> None:
+        call, size = self._call, self._call.varying
+        arguments, limits, records = np.split(block, [len(call.arguments), call.first_record])
+        records, key = records.reshape(len(call.results), -1), arguments.tobytes()
+        records[:, 0] = values = _remember(
+            self._values, key, self._values[key] if key in self._values else self._at(arguments)
+        )
+        if not wants_slopes or not np.isfinite(values).all():
+            return
+        if key not in self._slopes:
+            self._slopes[key] = self._differentiate(arguments.copy(), values, limits)
+        records[:, 1 : 1 + size] = _remember(self._slopes, key, self._slopes[key])
+        if self._secants:
+            records[:, 1 + size :] = self._secants.triangles()
+
+    def _at(self, arguments: Array) -> Array:
+        try:
+            if np.isfinite(arguments[: self._call.varying]).all():
+                return self._box.values(arguments[self._placing])
+        except EvaluationFailed as error:
+            self.failure = str(error)
+        return np.full(len(self._call.results), np.nan)
+
+    def _differentiate(self, arguments: Array, values: Array, limits: Array) -> Array:
+        point, others = np.split(arguments, [self._call.varying])
+        slopes = self._box.slopes(arguments[self._placing])
+        if slopes is None:
+            bends = self._secants.diagonals() if self._secants else None
+            slopes, errors = self._differences.slopes(
+                lambda moved: self._at(np.r_[moved, others]), point, values, limits, bends
+            )
+        else:
+            errors = np.zeros_like(slopes)
+        if self._secants and np.isfinite(slopes).all():
+            self._secants.learn(point, values, slopes, errors)
+        return slopes
+
+
+def _remember(memory: dict[bytes, Array], key: bytes, value: Array) -> Array:
+    """Keep the value as the newest, and forget the oldest."""
+    memory.pop(key, None)
+    memory[key] = value
+    if len(memory) > _REMEMBERED:
+        del memory[next(iter(memory))]
+    return value
