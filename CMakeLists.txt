@@ -36,7 +36,7 @@ endif()
 
 set(STRUCTURE ${CMAKE_CURRENT_SOURCE_DIR}/src/innerconvex/structure/native)
 Python_add_library(_nodes MODULE USE_SABI 3.11 WITH_SOABI ${STRUCTURE}/listing.c ${STRUCTURE}/module.c
-                   ${STRUCTURE}/nodes.c ${STRUCTURE}/shapes.c ${STRUCTURE}/sums.c)
+                   ${STRUCTURE}/nodes.c ${STRUCTURE}/passes.c ${STRUCTURE}/shapes.c ${STRUCTURE}/sums.c)
 
 install(TARGETS _nodes DESTINATION innerconvex/structure)
 install(TARGETS _native DESTINATION innerconvex/runtime)

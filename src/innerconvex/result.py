@@ -98,7 +98,7 @@ class Context(NamedTuple):
 class Result:
     """The outcome of a solve. `result[name]` reads a variable, a parameter or a constraint's value."""
 
-    _failure = ""  # why an opaque function last gave no value
+    _host: Any = None  # that evaluated the opaque terms
 
     def __init__(self, context: Context, report: bytes, history: bytes, parameters: bytes) -> None:
         self._context, self._report, self._history, self._parameters = context, report, history, parameters
@@ -168,7 +168,7 @@ class Result:
             refuted,
             int(self._numbers[-1]),
             self._notices(),
-            self._failure,
+            self._host.failure if self._host else "",
         )
         return message_of(context.nlp, evidence)
 

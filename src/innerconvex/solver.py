@@ -132,7 +132,7 @@ class Solver:
             assert answer is not None
         result = Result(self._context, *answer, given)
         if host:
-            result._failure = host.failure
+            result._host = host
         if self._has_loose_grids:
             require_rising_grids(result._notices())
         if table:

@@ -16,6 +16,7 @@ class Constraint(NamedTuple):
     lower: Any
     upper: Any
     keep_feasible: Any = False
+    jacobian: Callable[[Any], Any] | None = None
 
 
 def bounds_of(bounds: Any, size: int) -> tuple[Array, Array]:
@@ -55,13 +56,17 @@ def _constraint(entry: Any, label: str) -> Constraint:
     if isinstance(entry, LinearConstraint):
         return Constraint(lambda x: entry.A @ x, entry.lb, entry.ub, entry.keep_feasible)
     if isinstance(entry, NonlinearConstraint):
-        return Constraint(entry.fun, entry.lb, entry.ub, entry.keep_feasible)
+        return Constraint(
+            entry.fun, entry.lb, entry.ub, entry.keep_feasible, entry.jac if callable(entry.jac) else None
+        )
     if not isinstance(entry, Mapping):
         raise TypeError(f"{label} must be a dict, LinearConstraint or NonlinearConstraint, not {type(entry).__name__}")
     kind = str(entry.get("type")).lower()
     if kind not in ("eq", "ineq") or not callable(entry.get("fun")):
         raise ValueError(f"{label} needs a 'type' of 'eq' or 'ineq', and a callable 'fun'")
-    return Constraint(lambda x: entry["fun"](x, *entry.get("args", ())), 0.0, 0.0 if kind == "eq" else np.inf)
+    args, upper = entry.get("args", ()), 0.0 if kind == "eq" else np.inf
+    jacobian = (lambda x: entry["jac"](x, *args)) if callable(entry.get("jac")) else None
+    return Constraint(lambda x: entry["fun"](x, *args), 0.0, upper, jacobian=jacobian)
 
 
 def kept_limits(constraint: Constraint, lower: Array, upper: Array, label: str) -> tuple[Array, Array]:

@@ -11,7 +11,8 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.interop.scipy_options import method_settings
-from innerconvex.interop.tracing import TracedFunction, probes_around
+from innerconvex.interop.tracing import TracedFunction, TraceError, probes_around
+from innerconvex.interop.untraced import Untraced, UserFunction
 from innerconvex.model.names import Array, numbers
 from innerconvex.problem import Problem
 from innerconvex.reporting.status import Status
@@ -38,13 +39,14 @@ def minimize(
     """Minimise a NumPy-style function: `scipy.optimize.minimize(fun, x0, method=ic.minimize, ...)`.
 
     Each function is traced, and the trace is compared with the function at the start, at points
-    around it, and at the answer.
+    around it, and at the answer. A function for which that fails is called with numbers, as a black box.
 
     Args:
         fun: The cost, `fun(x, *args)`.
         x0: The start.
         args: Further arguments of `fun`.
-        jac: True if `fun` also returns its gradient. Derivatives come from the trace, so none is used.
+        jac: The gradient, `jac(x, *args)`, or True if `fun` also returns it. Only a black box needs it, and
+            takes finite differences without it.
         hess: Not used.
         hessp: Not used.
         bounds: A `Bounds`, or a (min, max) pair for each variable with None for no bound.
@@ -54,10 +56,8 @@ def minimize(
             and those of `Solver`.
 
     Returns:
-        SciPy's usual fields, SLSQP's `multipliers`, trust-constr's `v`, and `admissible`.
-
-    Raises:
-        ModelError: If a function cannot be traced. The message says what to write instead.
+        SciPy's usual fields, SLSQP's `multipliers`, trust-constr's `v`, and `admissible`. `traced` says whether
+            every function was traced, and `untraced` gives the reason for each that was not.
     """
     # Importing scipy.optimize is slow, and whoever calls this has already done so.
     from scipy.optimize import OptimizeResult
@@ -72,17 +72,18 @@ def minimize(
     probes = probes_around(start, lower, upper)
 
     x = ca.SX.sym("x", len(start))
-    cost = TracedFunction("fun", _cost_function(fun, args if isinstance(args, tuple) else (args,), jac), x, probes)
-    functions, limits, kept = [cost], {}, []
-    for label, constraint in forms.constraints_of(constraints).items():
-        functions.append(TracedFunction(label, constraint.function, x, probes))
-        rows = functions[-1].expression
-        limits[label] = forms.limits_of(constraint.lower, constraint.upper, rows.numel(), label)
+    given = forms.constraints_of(constraints)
+    users = [_cost_function(fun, args if isinstance(args, tuple) else (args,), jac)]
+    users += [UserFunction(label, constraint.function, constraint.jacobian) for label, constraint in given.items()]
+    functions = [_traced_if_possible(user, x, probes) for user in users]
+    limits, kept = {}, []
+    for (label, constraint), user, function in zip(given.items(), users[1:], functions[1:], strict=True):
+        limits[label] = forms.limits_of(constraint.lower, constraint.upper, function.expression.numel(), label)
         if np.any(constraint.keep_feasible):
-            kept.append((ca.Function("kept", [x], [rows]), *forms.kept_limits(constraint, *limits[label], label)))
+            kept.append((user.values, *forms.kept_limits(constraint, *limits[label], label)))
 
     def keeps_feasible(point: Iterate | Result) -> bool:
-        return point.admissible or all(_is_within(rows(point.x).full().ravel(), *sides) for rows, *sides in kept)
+        return point.admissible or all(_is_within(rows(point.x), *sides) for rows, *sides in kept)
 
     def meets_target(point: Iterate | Result) -> bool:
         return point.admissible and point.cost <= settings.target
@@ -102,32 +103,63 @@ def minimize(
         return Solver(problem, **settings.solver).solve(start, time_limit=time_limit, callback=observer)
 
     result = _solve_traces(functions, x, solve, settings.time_limit)
+    # Far out, rounding alone can part a function from its trace.
+    while result.status is not Status.UNBOUNDED and _drop_false_traces(functions, users, x, probes[0], result.x):
+        result = _solve_traces(functions, x, solve, _time_left(settings.time_limit, result))
+    untraced = {user.label: f.reason for user, f in zip(users, functions, strict=True) if isinstance(f, Untraced)}
     point, value, violation, message = result.x, result.cost, result.kkt.feasibility, result.message
     if not keeps_feasible(result) and (last := next(filter(keeps_feasible, reversed(result.history)), None)):
         point, value, violation = last.x, last.cost, last.violation
         message += " x is the last iterate that met the constraints marked keep_feasible."
-    if result.status is not Status.UNBOUNDED:  # far out, rounding alone can part the two
-        for function in functions:
-            function.verify(point)
+    if untraced:
+        message += f" Called as a black box: {', '.join(untraced)}."
     multipliers = [np.atleast_1d(result.multiplier(label)) for label in limits]
     return OptimizeResult(
         x=point,
         fun=value,
-        jac=_gradient(cost.expression, x, point),
+        jac=_gradient(functions[0], x, point, result),
         success=result.status is Status.CONVERGED or meets_target(result),
         status=list(Status).index(result.status),
         message="The cost reached f_target." if meets_target(result) else message,
         admissible=result.admissible,
         maxcv=violation,
         nit=result.iterations,
-        nfev=cost.calls,
+        nfev=users[0].calls,
+        njev=users[0].derivative_calls,
+        traced=not untraced,
+        untraced=untraced,
         multipliers=forms.slsqp_multipliers(multipliers, list(limits.values())),
         v=multipliers + ([] if bounds is None else [result.bound_multipliers]),
     )
 
 
+def _traced_if_possible(user: UserFunction, x: ca.SX, probes: list[Array]) -> TracedFunction | Untraced:
+    try:
+        return TracedFunction(user, x, probes)
+    except TraceError as error:
+        return Untraced.of(user, x, probes[0], str(error))
+
+
+def _drop_false_traces(
+    functions: list[TracedFunction | Untraced], users: list[UserFunction], x: ca.SX, start: Array, answer: Array
+) -> bool:
+    """Replace each trace that parts from its function at the answer, and return whether there was one."""
+    was_false = False
+    for number, (function, user) in enumerate(zip(functions, users, strict=True)):
+        try:
+            if isinstance(function, TracedFunction):
+                function.verify(answer)
+        except TraceError as error:
+            functions[number], was_false = Untraced.of(user, x, start, str(error)), True
+    return was_false
+
+
+def _time_left(time_limit: float | None, result: Result) -> float | None:
+    return None if time_limit is None else max(time_limit - result.timings.total, 0)
+
+
 def _solve_traces(
-    functions: list[TracedFunction],
+    functions: list[TracedFunction | Untraced],
     x: ca.SX,
     solve: Callable[[ca.Function, float | None], Result],
     time_limit: float | None,
@@ -137,10 +169,12 @@ def _solve_traces(
     result = solve(model, time_limit)
     if result.status is not Status.STALLED:
         return result
-    short = ca.Function("model", [x], [function.in_short_forms(x) for function in functions])
+    short = ca.Function(
+        "model", [x], [f.in_short_forms(x) if isinstance(f, TracedFunction) else f.expression for f in functions]
+    )
     if short.n_instructions() == model.n_instructions():
         return result
-    second = solve(short, None if time_limit is None else max(time_limit - result.timings.total, 0))
+    second = solve(short, _time_left(time_limit, result))
     exact, rough = (ca.vertcat(*form.call([second.x])).full() for form in (model, short))
     return second if second.status is Status.CONVERGED and np.allclose(rough, exact, 1e-9, 1e-13) else result
 
@@ -149,7 +183,10 @@ def _is_within(values: Array, lower: Array, upper: Array) -> bool:
     return bool(np.all((lower <= values) & (values <= upper)))
 
 
-def _gradient(cost: ca.SX, x: ca.SX, point: Array) -> Array:
+def _gradient(function: TracedFunction | Untraced, x: ca.SX, point: Array, result: Result) -> Array:
+    if isinstance(function, Untraced) and result._host:
+        return result._host.slopes(function.carrier, point)
+    cost = function.expression
     gradient = ca.Function("gradient", [x], [ca.gradient(cost, x)])(point).full().ravel()
     # Reverse mode lets a NaN out of a branch not taken. Forward mode does not, but takes a sweep for each entry.
     if len(undefined := np.flatnonzero(np.isnan(gradient))):
@@ -159,11 +196,11 @@ def _gradient(cost: ca.SX, x: ca.SX, point: Array) -> Array:
     return gradient
 
 
-def _cost_function(fun: Any, args: tuple[Any, ...], jac: Any) -> Callable[[Any], Any]:
+def _cost_function(fun: Any, args: tuple[Any, ...], jac: Any) -> UserFunction:
     # For jac=True, SciPy wraps the function in a cache that compares values of x.
     if type(fun).__name__ == "MemoizeJac":
         fun, jac = fun.fun, True
-    return lambda x: fun(x, *args)[0] if jac is True else fun(x, *args)
+    return UserFunction("fun", lambda x: fun(x, *args), (lambda x: jac(x, *args)) if callable(jac) else jac is True)
 
 
 def _observer(

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import traceback
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import casadi as ca
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from innerconvex.common.errors import ModelError
 from innerconvex.interop.symbols import REFUSALS, REPLACEMENTS, UntraceableError, column_of, symbols_of
 from innerconvex.interop.tails import SHORT_FORMS
+from innerconvex.interop.untraced import UserFunction
 from innerconvex.model.names import Array
 
 _LIBRARIES = ("numpy", "scipy", "casadi", "innerconvex")
@@ -22,19 +22,24 @@ _GENERAL_ADVICE = (
 )
 
 
+class TraceError(Exception):
+    """The function does not take symbols, or its trace is not the function."""
+
+
 class TracedFunction:
     """A function of x, with the expression that stands for it."""
 
-    def __init__(self, label: str, function: Callable[[Any], Any], x: ca.SX, probes: Sequence[Array]) -> None:
+    def __init__(self, user: UserFunction, x: ca.SX, probes: Sequence[Array]) -> None:
         """Trace the function, and compare it with the expression at the probes, of which the first is the start."""
-        self._label, self._function = label, function
-        self.calls = 1
-        values = [self._evaluate(probes[0])]  # an error here is the function's own, so it passes unchanged
+        self._user = user
+        values = [user.values(probes[0])]  # an error here is the function's own, so it passes unchanged
         self.expression = self._trace(x)
         self._model = ca.Function("traced", [x], [self.expression])
         for probe in probes[1:]:
             try:
-                values.append(self._evaluate(probe))
+                values.append(user.values(probe))
+            except ModelError:
+                raise
             except (ArithmeticError, ValueError):  # outside the function's domain
                 values.append(np.full_like(values[0], np.nan))
         self._require_length(*values)
@@ -45,7 +50,7 @@ class TracedFunction:
 
     def verify(self, point: Array) -> None:
         """Raise unless the function and the expression agree at the point."""
-        value = self._evaluate(point)
+        value = self._user.values(point)
         self._require_length(value)
         self._compare(point, value, np.isfinite(self._model(point).full().ravel()))
 
@@ -57,37 +62,29 @@ class TracedFunction:
         finally:
             REPLACEMENTS.reset(token)
 
-    def _evaluate(self, point: Array) -> Array:
-        self.calls += 1
-        with np.errstate(all="ignore"):
-            value = self._function(point.copy())
-        if value is None or np.iscomplexobj(value):
-            raise ModelError(f"{self._label} must return real numbers, not {value!r:.60}")
-        return np.array(value, dtype=float).ravel()
-
     def _trace(self, x: ca.SX) -> ca.SX:
         refusals: list[UntraceableError] = []
         token = REFUSALS.set(refusals)
         try:
-            expression = column_of(self._function(symbols_of(x, (x.numel(),))))
+            expression = column_of(self._user.raw(symbols_of(x, (x.numel(),))))
         except Exception as error:
             reason = refusals[0] if refusals else f"{type(error).__name__}: {error}. {_GENERAL_ADVICE}"
-            raise ModelError(f"{self._label} cannot be traced{_place(error)}: {reason}.") from error
+            raise TraceError(f"{reason}{_place(error)}.") from error
         finally:
             REFUSALS.reset(token)
         if refusals:
-            raise ModelError(f"{self._label} cannot be traced{_place(refusals[0])}: {refusals[0]}.")
+            raise TraceError(f"{refusals[0]}{_place(refusals[0])}.")
         return expression
 
     def _require_length(self, *values: Array) -> None:
         if any(len(value) != self.expression.numel() for value in values):
-            raise ModelError(f"{self._label} cannot be traced: the number of values it returns changes between calls")
+            raise TraceError("it returns another number of values for symbols than for numbers.")
 
     def _compare(self, point: Array, value: Array, rows: np.ndarray) -> None:
         traced = self._model(point).full().ravel()
         if len(wrong := np.flatnonzero(rows & ~np.isclose(traced, value, rtol=1e-7, atol=self._rounding))):
-            raise ModelError(
-                f"{self._label} cannot be traced: at x = {np.array2string(point, threshold=8)} it returns "
+            raise TraceError(
+                f"at x = {np.array2string(point, threshold=8)} it returns "
                 f"{value[wrong[0]]:.12g}, but its trace gives {traced[wrong[0]]:.12g}. Make it depend on x alone: "
                 "no random numbers, no state kept between calls, and no tests of x's type."
             )

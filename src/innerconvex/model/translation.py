@@ -41,7 +41,9 @@ def expandable(function: ca.Function) -> ca.Function:
 def expansion_of(function: ca.Function) -> ca.Function:
     """Return an MX function as an SX one, even if it was told never to be inlined."""
     symbols = function.sx_in()
-    return ca.Function(function.name(), symbols, _Translator().rebuilt(function).call(symbols), function.name_in(), function.name_out())
+    return ca.Function(
+        function.name(), symbols, _Translator().rebuilt(function).call(symbols), function.name_in(), function.name_out()
+    )
 
 
 class _Translator:

@@ -30,7 +30,7 @@ class Blocks:
         return np.concatenate(self._numbers)
 
     def lay_out(self, node: int, slot: Integers, source: nodes.Nodes, runs: Runs) -> None:
-        """Add the runs of a list or a call. The sources of its operands have slots, and a call gets the first of its block."""
+        """Add the runs of a list or a call. Its operands have their slots. A call's own is its block's first."""
         graph = self._graph
         if graph.operation[node] == nodes.CALL:
             number = int(graph.number[graph.right[node]])

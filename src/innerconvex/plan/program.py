@@ -7,14 +7,11 @@ horizon, so they can mostly be ordered such that their operands lie side by side
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 from itertools import pairwise
 
 import casadi as ca
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import breadth_first_order
 
 from innerconvex.plan.blocks import Blocks
 from innerconvex.plan.operations import FIT, code_of
@@ -34,12 +31,14 @@ from innerconvex.structure.graph import (
     Graph,
     Nodes,
     longest_paths,
+    needed_by,
 )
 from innerconvex.structure.opaque import OpaqueCall
 from innerconvex.structure.rows import SmoothProblem
 
 _PARAMETRIC_STAGE, _USER_STAGE, _LIFTED_STAGE = range(3)
 _ADD, _MUL, _SQ, _TWICE = map(code_of, (ca.OP_ADD, ca.OP_MUL, ca.OP_SQ, ca.OP_TWICE))
+_CODES = 64  # a key is a depth times this, plus a code
 _WORTH_COPIES = 4  # instructions for each unknown
 
 
@@ -51,28 +50,25 @@ def finish(problem: SmoothProblem, calls: Sequence[OpaqueCall], lines: Sequence[
     graph, blocks = problem.graph, Blocks(problem, calls)
     operation, left, right, kind = graph.columns()[:4]
     source = _sources(operation, left, right)
-    left, right = source[left], source[np.where(right < 0, left, right)]
+    is_leaf = operation < 0
+    left, right = (np.where(is_leaf, -1, source[operand]) for operand in (left, np.where(right < 0, left, right)))
     roots = concatenated([np.array([graph.one, *blocks.needed]), *(tables.arrays[name] for name in tables.of_nodes)])
-    reach = partial(_reach, operation >= 0, left, right)
-    needed = reach(source[roots[roots >= 0]])
-    stage = np.full(len(operation), _LIFTED_STAGE)
-    stage[reach(source[[problem.cost, *problem.constraints, *(a.definition for a in problem.auxiliaries)]])] = (
-        _USER_STAGE
-    )
+    needed = np.flatnonzero(needed_by(left, right, source[roots[roots >= 0]]))
+    users = source[[problem.cost, *problem.constraints, *(auxiliary.definition for auxiliary in problem.auxiliaries)]]
+    stage = np.full(len(operation), _LIFTED_STAGE, dtype=np.int8)
+    stage[needed_by(left, right, users)] = _USER_STAGE
     stage[kind < AFFINE] = _PARAMETRIC_STAGE
     computed = needed[(operation[needed] >= 0) & (operation[needed] != PAIR) & (operation[needed] != ENTRY)]
-    codes = _codes(operation[computed])
-    depths = _depths(operation >= 0, left, right, stage)[computed]
-    order = np.lexsort((codes, depths, stage[computed]))
-    computed, keys = computed[order], np.column_stack([depths[order], codes[order]])
+    keys = _depths(~is_leaf, left, right, stage)[computed].astype(np.int64) * _CODES + _codes(operation[computed])
     entries = needed[operation[needed] == ENTRY]
     places = np.array([graph.number[node] for node in right[entries].tolist()], dtype=np.int64)
     by_call = np.argsort(left[entries], kind="stable")
     entries, places, owners = entries[by_call], places[by_call], left[entries[by_call]]
 
-    # A literal that only numbers a list or a place in a block needs no slot.
+    # A literal that only numbers a place in a block needs no slot.
     is_read = np.zeros(len(operation), dtype=bool)
-    is_read[roots[roots >= 0]] = is_read[left[needed]] = is_read[right[needed[operation[needed] != ENTRY]]] = True
+    is_read[roots[roots >= 0]] = is_read[left[computed]] = is_read[right[computed]] = True
+    is_read[right[needed[operation[needed] == PAIR]]] = True
     literals = needed[(is_read & (kind == NUMBER) | (operation == LIST))[needed]].tolist() + graph.switches
     given = [*graph.unknowns, *graph.parameters, *literals]
     loose = len(given) + np.arange(len(tables.loose_numbers))
@@ -86,18 +82,19 @@ def finish(problem: SmoothProblem, calls: Sequence[OpaqueCall], lines: Sequence[
         copied = _in_lines(graph, lines if is_worth_copies else [], problem.variables)
         originals = slot[copied]
         slot[copied] = runs.add_copies(originals) + np.arange(len(copied))
+        members = members[np.argsort(keys[members], kind="stable")]
         nodes, own_keys = computed[members], keys[members]
         for begin, end in _batches(own_keys):
-            batch, code = nodes[begin:end], int(own_keys[begin, 1])
+            batch, code = nodes[begin:end], int(own_keys[begin]) % _CODES
             if code >= FIT:
                 blocks.lay_out(node := int(batch[0]), slot, source, runs)
                 own = slice(*np.searchsorted(owners, [node, node + 1]))
                 slot[entries[own]] = slot[node] + places[own]
-            elif end - begin >= SHORTEST_LINE and (own_keys[begin] == own_keys[end - 1]).all():
+            elif end - begin >= SHORTEST_LINE and own_keys[begin] == own_keys[end - 1]:
                 slot[batch] = runs.add(code, slot[left[batch]], slot[right[batch]])
             else:
                 slot[batch] = runs.size + np.arange(len(batch))
-                runs.add_indexed(own_keys[begin:end, 1], slot[left[batch]], slot[right[batch]])
+                runs.add_indexed(own_keys[begin:end] % _CODES, slot[left[batch]], slot[right[batch]])
         slot[copied] = originals
 
     slot[: len(source)] = slot[source]
@@ -133,16 +130,7 @@ def _codes(operations: Nodes) -> Integers:
     return table[operations]
 
 
-def _reach(is_computed: NDArray[np.bool_], left: Nodes, right: Nodes, roots: Nodes) -> Integers:
-    """Return the nodes that the roots need, in their order. One more node, at the end, leads to the roots."""
-    size = len(left)
-    operands = np.r_[np.column_stack([left, right])[is_computed].ravel(), roots].astype(np.int32)
-    bounds = np.r_[0, np.cumsum(2 * is_computed), len(operands)].astype(np.int32)
-    edges = sp.csr_array((np.ones(len(operands)), operands, bounds), shape=(size + 1, size + 1))
-    return np.sort(breadth_first_order(edges, size, return_predecessors=False)[1:]).astype(np.int64)
-
-
-def _depths(is_computed: NDArray[np.bool_], left: Nodes, right: Nodes, stage: Integers) -> Nodes:
+def _depths(is_computed: NDArray[np.bool_], left: Nodes, right: Nodes, stage: NDArray[np.int8]) -> Nodes:
     """Return the longest chain of instructions up to each one, within its stage."""
     first, second = (np.where(is_computed & (stage[operand] == stage), operand, -1) for operand in (left, right))
     return longest_paths(first, second, is_computed)
@@ -157,6 +145,6 @@ def _in_lines(graph: Graph, lines: Sequence[Integers], variables: int) -> Intege
 
 def _batches(keys: Integers) -> list[tuple[int, int]]:
     """Split sorted keys into long stretches of one key, single blocks, and what lies between those."""
-    bounds = np.r_[0, np.flatnonzero(np.diff(keys, axis=0).any(axis=1)) + 1, len(keys)]
-    long, blocks = np.flatnonzero(np.diff(bounds) >= SHORTEST_LINE), np.flatnonzero(keys[:, 1] >= FIT)
+    bounds = np.r_[0, np.flatnonzero(np.diff(keys)) + 1, len(keys)]
+    long, blocks = np.flatnonzero(np.diff(bounds) >= SHORTEST_LINE), np.flatnonzero(keys % _CODES >= FIT)
     return list(pairwise(np.unique(np.r_[0, bounds[long], bounds[long + 1], blocks, blocks + 1, len(keys)]).tolist()))

@@ -46,13 +46,13 @@ class Runs:
     def add(self, code: int, left: Integers, right: Integers) -> Integers:
         """Add instructions that do not depend on each other, and return their slots."""
         slots = np.empty(len(left), dtype=np.int64)
-        loose = np.argsort(np.maximum(left, right), kind="stable")
+        loose = np.arange(len(left))
         for layout in (_BOTH_MOVE, _LEFT_MOVES, _RIGHT_MOVES) if code in _LINE_CODES else ():
             if len(loose) < SHORTEST_LINE:
                 break
             a, b = left[loose], right[loose]
             fixed, moving = {_BOTH_MOVE: (b - a, a), _LEFT_MOVES: (b, a), _RIGHT_MOVES: (a, b)}[layout]
-            order = np.lexsort((moving, fixed))
+            order = np.argsort(fixed << 32 | moving, kind="stable")
             breaks = np.flatnonzero((np.diff(fixed[order]) != 0) | (np.diff(moving[order]) != 1)) + 1
             bounds = np.concatenate([[0], breaks, [len(order)]])
             is_left = np.ones(len(loose), dtype=bool)
@@ -63,6 +63,7 @@ class Runs:
                 self.size += len(line)
                 is_left[line] = False
             loose = loose[is_left]
+        loose = loose[np.argsort(np.maximum(left[loose], right[loose]), kind="stable")]
         slots[loose] = np.arange(self.size, self.size + len(loose))
         self.add_indexed(np.full(len(loose), code), left[loose], right[loose])
         return slots

@@ -20,7 +20,8 @@ _MOST_LANES = 64  # in one pass, which keeps the registers in cache
 _WRITTEN_OUT, _ACROSS_LANES, _IN_PASSES = range(3)
 _SWEEP_LANES = 16
 _MOST_SWEPT_INSTANCES = 2
-_LONGEST_WRITTEN_OUT = {_ACROSS_LANES: 20_000, _IN_PASSES: 150_000}  # operations times inputs
+_LONGEST_WRITTEN_OUT = {_ACROSS_LANES: 20_000, _IN_PASSES: 50_000}  # operations times inputs
+_FEWEST_IN_PASSES = 8000  # operations. Passes repeat some work, which a shorter term need not pay for
 
 
 def _tangent(shape: Shape, expression: ca.SX) -> tuple[ca.SX, list[int]]:
@@ -63,6 +64,7 @@ class Tapes:
         seeds, size, outputs = ca.SX.sym("seed", shape.inputs.numel()), shape.inputs.numel(), expression.numel()
         sweep = _ACROSS_LANES if count <= _MOST_SWEPT_INSTANCES and size >= _SWEEP_LANES else _IN_PASSES
         sweep = sweep if size * shape.operations > _LONGEST_WRITTEN_OUT[sweep] else _WRITTEN_OUT
+        sweep = _WRITTEN_OUT if sweep == _IN_PASSES and shape.operations < _FEWEST_IN_PASSES else sweep
         sweeps_tangent = sweep if 2 * outputs >= min(size, _SWEEP_LANES) else _WRITTEN_OUT
         sweeps_hessian = _WRITTEN_OUT if shape.has_branches else sweep
         passes = -(-count // _MOST_LANES)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import casadi as ca
 import numpy as np
 
 from innerconvex.model.black_box import BlackBox, EvaluationFailed
@@ -27,11 +28,15 @@ class Host:
         """The last reason for which a function gave no value."""
         return next((term.failure for term in self._terms if term.failure), "")
 
+    def slopes(self, function: ca.Function, arguments: Array) -> Array:
+        """Return the gradient of a function's first result, as a call of it that varies in all its arguments has it."""
+        return next(term.gradient(arguments) for term in self._terms if hash(term.call.function) == hash(function))
+
 
 class _Term:
     def __init__(self, call: OpaqueCall, box: BlackBox) -> None:
         self.failure = ""
-        self._call, self._box = call, box
+        self.call, self._box = call, box
         self._placing = np.argsort(call.order)
         self._values: dict[bytes, Array] = {}
         self._slopes: dict[bytes, Array] = {}
@@ -39,7 +44,7 @@ class _Term:
         self._secants = Secants(len(call.results), call.varying) if call.is_curved else None
 
     def serve(self, block: Array, wants_slopes: bool) -> None:
-        call, size = self._call, self._call.varying
+        call, size = self.call, self.call.varying
         arguments, limits, records = np.split(block, [len(call.arguments), call.first_record])
         records, key = records.reshape(len(call.results), -1), arguments.tobytes()
         records[:, 0] = values = _remember(
@@ -53,16 +58,20 @@ class _Term:
         if self._secants:
             records[:, 1 + size :] = self._secants.triangles()
 
+    def gradient(self, arguments: Array) -> Array:
+        known = self._slopes.get(arguments.tobytes())
+        return np.full(len(arguments), np.nan) if known is None else known[0].copy()
+
     def _at(self, arguments: Array) -> Array:
         try:
-            if np.isfinite(arguments[: self._call.varying]).all():
+            if np.isfinite(arguments[: self.call.varying]).all():
                 return self._box.values(arguments[self._placing])
         except EvaluationFailed as error:
             self.failure = str(error)
-        return np.full(len(self._call.results), np.nan)
+        return np.full(len(self.call.results), np.nan)
 
     def _differentiate(self, arguments: Array, values: Array, limits: Array) -> Array:
-        point, others = np.split(arguments, [self._call.varying])
+        point, others = np.split(arguments, [self.call.varying])
         slopes = self._box.slopes(arguments[self._placing])
         if slopes is None:
             bends = self._secants.diagonals() if self._secants else None

@@ -27,6 +27,12 @@ class Nodes:
     def replay(self, steps: NDArray[np.int32], nodes: NDArray[np.int32], begin: int, end: int, /) -> None:
         """Fill in the node of each step (operation, left step, right step) in the range that has an operand."""
 
+    def copy(self, root: int, images: NDArray[np.int32], replace: Callable[[int, int, int], int], /) -> int:
+        """Return the root's image, filling in those that it needs and that are negative.
+
+        For -1 it is the node's operation on its operands' images. For -2 it is what `replace` makes of those three.
+        """
+
     def pattern(self, node: int, /) -> int:
         """Return a hash of the expression, in which all unknowns look alike, and so do all parameters."""
 
@@ -41,5 +47,5 @@ class Nodes:
         """Return the fields of an `Instance`, opening nodes of that kind and above, or None for too many inputs."""
 
 def parse_listing(text: str, count: int, /) -> bytes | None: ...
-def longest_paths(operands: NDArray[np.int32], lengths: NDArray[np.int32], /) -> None:
-    """Add to each length, in turn, the larger of its two operands'. An operand of -1 has none."""
+def spread(left: NDArray[np.int32], right: NDArray[np.int32], values: NDArray[np.int32], is_backwards: bool, /) -> None:
+    """Add to each value the larger of its operands'. Backwards, pass its bits on to them. -1 is no operand."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from innerconvex.structure.graph import AFFINE, CALL, FREEZE, NONLINEAR, WIDE, Columns, Graph, Nodes, longest_paths
 from innerconvex.structure.joints import Joints
@@ -17,7 +18,8 @@ _KINKED = [ca.OP_SQRT, ca.OP_HYPOT, ca.OP_IF_ELSE_ZERO, *SWITCHED]
 
 class Candidates(NamedTuple):
     long_forms: set[int]  # affine arguments that are better off with an unknown of their own
-    holds_one: list[bool]  # for each node, whether it holds a kink, a wide sum or a long form
+    holds_one: NDArray[np.bool_]  # for each node, whether it holds a kink, a wide sum or a long form
+    is_special: NDArray[np.bool_]  # whether it takes a switch or has a long form for an argument
 
 
 def find_candidates(graph: Graph) -> Candidates:
@@ -34,12 +36,13 @@ def find_candidates(graph: Graph) -> Candidates:
     if len(forms) > max(WIDE, len(graph.unknowns)) // 10:  # with so many, the Newton matrix is dense either way
         forms = forms[:0]
 
-    may_hold_sum = (depth > 1) | np.isin(left, forms) | np.isin(right, forms)
+    has_form = is_function & (np.isin(left, forms) | np.isin(right, forms))
+    may_hold_sum, is_special = (depth > 1) | has_form, has_form | np.isin(operation, list(SWITCHED))
     is_candidate = is_function & may_hold_sum & (columns.width > LARGEST_INNER_SUM)
     is_candidate |= is_nonlinear & (np.isin(operation, _KINKED) | ((operation == ca.OP_POW) & (right == one_half)))
     for node, taken, other in _smooth_joints(graph, columns, left, right):
         is_candidate[node], left[node], right[node] = False, taken, other
-    return Candidates(set(forms.tolist()), (longest_paths(left, right, is_candidate) > 0).tolist())
+    return Candidates(set(forms.tolist()), longest_paths(left, right, is_candidate) > 0, is_special)
 
 
 def _smooth_joints(graph: Graph, columns: Columns, left: Nodes, right: Nodes) -> list[tuple[int, int, int]]:

@@ -10,14 +10,16 @@ from operator import and_
 from typing import Generic, NamedTuple, TypeVar
 
 import casadi as ca
+import numpy as np
 
-from innerconvex.structure.graph import AFFINE, NONLINEAR, VERY_DEEP, Graph
+from innerconvex.structure.graph import AFFINE, NONLINEAR, VERY_DEEP, Graph, longest_paths
 from innerconvex.structure.rows import Role, Row, SmoothProblem
 from innerconvex.structure.signs import Curvature
 
 FEW_UNKNOWNS = 12  # terms within this many unknowns merge: a clipped sum is tighter than clipped terms
 MOST_MERGED_TERMS = 200  # past this, one shared tape for all the terms is worth more than tightness
 DEEP = 4  # nested nonlinear operations, from which sharing work between rows pays
+LONG = 48  # operations in a row. So many in few unknowns, as in a network's layer, count as deep
 NEARLY_ALL = 0.7  # of their unknowns, which two long expressions must share to be differentiated together
 _MANY_SQUARES = 1000  # in one row; from there they are taken as they come, since they are convex apart as together
 
@@ -50,6 +52,7 @@ def find_elements(
 ) -> list[Element[Label]]:
     """Return the elements of all rows. Terms with different labels stay apart."""
     graph = problem.graph
+    long = _long_terms(graph, [term for row in problem.rows if row.role is Role.EQUALITY for term in row.sum.terms])
     elements: list[Element[Label]] = []
     heavy: dict[Label, list[Term]] = defaultdict(list)
     light: dict[tuple[Row, Label], list[Term]] = defaultdict(list)
@@ -64,6 +67,7 @@ def find_elements(
             label = label_of(term)
             is_costly = row.role is Role.EQUALITY or graph.is_wider(term.node, FEW_UNKNOWNS)
             is_deep = graph.depth[term.node] >= (DEEP if is_costly else VERY_DEEP)
+            is_deep |= row.role is Role.EQUALITY and term.node in long
             is_heavy = (is_deep or row.role is Role.BRANCH) and shareable(label)
             (heavy[label] if is_heavy else light[row, label]).append(term)
     shared: list[Element[Label]] = []
@@ -75,6 +79,14 @@ def find_elements(
     for (_, label), terms in light.items():
         elements += [_element(problem, cluster, label) for cluster in _merge(problem, terms)]
     return elements + shared
+
+
+def _long_terms(graph: Graph, terms: list[int]) -> set[int]:
+    if all(graph.depth[term] >= DEEP for term in terms):
+        return set()
+    operation, left, right, _, _, width, _ = graph.columns()
+    lengths = longest_paths(np.where(operation >= 0, left, -1), right, operation >= 0)[terms]
+    return set(np.array(terms)[lengths >= np.maximum(LONG, 4 * width[terms])].tolist())
 
 
 def _widen(graph: Graph, clusters: list[list[Term]], light: Mapping[Row, list[Term]]) -> list[list[Term]]:

@@ -141,7 +141,7 @@ class Graph(_nodes.Nodes):
         right = self.right[node]
         return (self.left[node],) if right < 0 else (self.left[node], right)
 
-    def reach(self, roots: Iterable[int], skip: Callable[[int], bool] = lambda _: False) -> list[int]:
+    def _reach(self, roots: Iterable[int], skip: Callable[[int], bool]) -> list[int]:
         """Return the nodes that `roots` need, in topological order, never entering a skipped one."""
         stack = [root for root in roots if not skip(root)]
         seen, operation, left, right = {-1, *stack}, self.operation, self.left, self.right
@@ -170,7 +170,7 @@ class Graph(_nodes.Nodes):
 
     def _mask(self, node: int) -> int:
         masks = self._wide_supports
-        for wide in self.reach([node], lambda other: other in masks or self.support[other] is not None):
+        for wide in self._reach([node], lambda other: other in masks or self.support[other] is not None):
             mask = 0
             for operand in self.operands(wide):
                 narrow = self.support[operand]
@@ -182,5 +182,12 @@ class Graph(_nodes.Nodes):
 def longest_paths(left: Nodes, right: Nodes, marked: NDArray[np.bool_]) -> Nodes:
     """Return the most marked nodes on a path from each node to a leaf. An operand of -1 is none."""
     totals = marked.astype(np.int32)
-    _nodes.longest_paths(np.column_stack([left, right]).astype(np.int32), totals)
+    _nodes.spread(np.ascontiguousarray(left, np.int32), np.ascontiguousarray(right, np.int32), totals, False)
     return totals
+
+
+def needed_by(left: Nodes, right: Nodes, roots: Nodes) -> NDArray[np.bool_]:
+    is_needed = np.zeros(len(left), dtype=np.int32)
+    is_needed[roots] = 1
+    _nodes.spread(np.ascontiguousarray(left, np.int32), np.ascontiguousarray(right, np.int32), is_needed, True)
+    return is_needed.astype(bool)

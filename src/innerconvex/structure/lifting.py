@@ -8,11 +8,12 @@ branch already bounds it from above. The kinks that do neither get a switch.
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Generator, Sequence
+from collections.abc import Collection, Generator, Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import casadi as ca
+import numpy as np
 
 from innerconvex.structure.candidates import LARGEST_INNER_SUM, find_candidates
 from innerconvex.structure.graph import AFFINE, NONLINEAR, WHOLE, WIDE, Graph
@@ -57,7 +58,7 @@ class Lifter:
         kinks: Kinks,
         signs: Signs,
         bounds: list[tuple[int, int]],
-        whole: Container[int],
+        whole: Collection[int],
         cones: bool,
     ) -> None:
         self.auxiliaries: list[Auxiliary] = []
@@ -68,16 +69,18 @@ class Lifter:
         self._sums = Sums(graph)
         self.switches = Switches(graph, self._sums)
         self._rewritten: dict[tuple[int, int], int] = {}
-        self._exact: dict[int, int] = {}
         self._stand_ins: dict[tuple[int, int], int] = {}
         self._signed: set[int] = set()
         self._source = -1
-        self._long_forms, self._holds_candidate = find_candidates(graph)
+        self._long_forms, holds, is_special = find_candidates(graph)
+        self._holds_candidate = holds.tobytes()
+        self._exact = np.where(holds, -1 - is_special, np.arange(len(holds))).astype(np.int32)  # see `Graph.copy`
+        self._exact[list(whole)] = list(whole)
 
     def _may_change(self, node: int) -> bool:
         """Return whether the node holds a kink or a wide sum."""
         if node < len(self._holds_candidate):
-            return self._holds_candidate[node]
+            return bool(self._holds_candidate[node])
         return any(map(self._may_change, self._graph.operands(node)))  # a multiple of one of the user's
 
     def lift(self, root: int, influence: int, source: int) -> int:
@@ -128,27 +131,30 @@ class Lifter:
             operands.append((yield from self._lift_argument(operand, slope, graph.operation[node] in _TURNING)))
         return graph.apply(graph.operation[node], *operands)
 
-    def _lift_exactly(self, root: int) -> int:
-        """Return an equal node, with a switch on each kink. Networks have many nodes, so this is a plain loop."""
-        graph, done, holds, whole = self._graph, self._exact, self._may_change, self._whole
-        operations, lefts, rights, forms = graph.operation, graph.left, graph.right, self._long_forms
-        for node in graph.reach([root], lambda other: other in done or not holds(other) or other in whole):
-            operation, left, right = operations[node], lefts[node], rights[node]
-            left, right = done.get(left, left), done.get(right, right)
-            if (left in forms or right in forms) and summands(graph, node, graph.one) is None:
-                left, right = (self._stand_in(form, 0, [form]) if form in forms else form for form in (left, right))
-            if operation in SWITCHED:
-                done[node] = self.switches.switched(node, [left] if right < 0 else [left, right], self._source)
-            else:
-                done[node] = graph.apply(operation, left, right)
-        return done.get(root, root)
+    def _lift_exactly(self, node: int) -> int:
+        """Return an equal node, with a switch on each kink."""
+        graph = self._graph
+        if node < len(self._exact):
+            return graph.copy(node, self._exact, self._replaced)
+        return (
+            graph.apply(graph.operation[node], *map(self._lift_exactly, graph.operands(node)))
+            if self._may_change(node)
+            else node
+        )
+
+    def _replaced(self, node: int, left: int, right: int) -> int:
+        graph, given = self._graph, [left] if right < 0 else [left, right]
+        operands = [self._stand_in(form, 0, [form]) if form in self._long_forms else form for form in given]
+        if graph.operation[node] in SWITCHED:
+            return self.switches.switched(node, operands, self._source)
+        return graph.apply(graph.operation[node], *operands)
 
     def _is_hidden_neuron(self, node: int) -> bool:
         """Whether this is a kink in a sum of many more kinks than unknowns. Lifting them all would fill the matrix."""
         graph = self._graph
         if graph.operation[node] not in _EXTREMA:
             return False
-        terms = [term for operand in graph.operands(node) for term in self._sums.of(operand).terms]
+        terms = (term for operand in graph.operands(node) for term in self._sums.of(operand).terms)
         return sum(map(self._may_change, terms)) >= max(_LEAST_NEURONS, 2 * graph.width(node))
 
     def _lift_sum(self, node: int, influence: int, parts: list[tuple[int, int]]) -> Rewrite:

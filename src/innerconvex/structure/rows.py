@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -66,7 +66,7 @@ class SmoothProblem:
 
 
 def smooth_problem(
-    graph: Graph, outputs: list[list[int]], whole: Container[int], name_of: Callable[[int], str], cones: bool
+    graph: Graph, outputs: list[list[int]], whole: Collection[int], name_of: Callable[[int], str], cones: bool
 ) -> SmoothProblem:
     """`outputs` holds the nodes of the cost, constraints, bounds and guess. `whole` stay unsplit."""
     (cost,), constraints, lower, upper, guess = outputs[:5]

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections.abc import Generator
 from enum import IntFlag
+from itertools import chain
 
 import casadi as ca
 
 from innerconvex.structure.graph import AFFINE, NONLINEAR, UNKNOWN, Graph
 from innerconvex.structure.kinks import Kinks, square
-from innerconvex.structure.sums import Sum, Sums, summands
+from innerconvex.structure.sums import Sums, summands
 
 Interval = tuple[float, float]
 _ANY: Interval = (-math.inf, math.inf)
@@ -53,54 +54,52 @@ class Signs:
 
     def interval(self, root: int) -> Interval:
         graph, known, stack = self._graph, self._intervals, [root]
+        sums: dict[int, Generator[int, None, Interval]] = {}
         while stack:
             node = stack.pop()
             if node in known:
                 continue
             if graph.operation[node] in _WHATEVER_THE_OPERAND:
                 known[node] = _WHATEVER_THE_OPERAND[graph.operation[node]]
-                continue
-            total = self._sums.of(node) if graph.operation[node] == ca.OP_ADD and self._is_long_sum(node) else None
-            if missing := [
-                part for part in (self._parts(total) if total else graph.operands(node)) if part not in known
-            ]:
+            elif node in sums or self._is_long_sum(node):
+                try:
+                    stack += [node, next(sums.setdefault(node, self._enclose_sum(node)))]
+                except StopIteration as finished:
+                    known[node] = _without_nan(*finished.value)
+            elif missing := [operand for operand in graph.operands(node) if operand not in known]:
                 stack += [node, *missing]
             else:
-                low, high = self._enclose_sum(total) if total else self._enclose(node)
-                known[node] = (-math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high)
+                known[node] = _without_nan(*self._enclose(node))
         return known[root]
 
     def _is_long_sum(self, node: int) -> bool:
         """Such a sum is enclosed term by term, which is quicker than addition by addition."""
         graph, link = self._graph, node
         for _ in range(_LONG_SUM):
-            link = graph.left[link]
             if graph.operation[link] != ca.OP_ADD or link in self._intervals:
                 return False
-        return node not in self._sums.of(node).terms
+            link = graph.left[link]
+        return graph.kind[node] >= AFFINE and node not in self._sums.of(node).terms
 
-    def _parts(self, total: Sum) -> set[int]:
-        operation, unknowns = self._graph.operation, self._graph.unknowns
-        terms = (term for term in total.terms if operation[term] not in _WHATEVER_THE_OPERAND)
-        return {
-            total.constant,
-            *total.linear.values(),
-            *total.terms.values(),
-            *terms,
-            *map(unknowns.__getitem__, total.linear),
-        }
-
-    def _enclose_sum(self, total: Sum) -> Interval:
-        graph, known = self._graph, self._intervals
-        kinds = Counter(
-            (_WHATEVER_THE_OPERAND.get(graph.operation[term]) or known[term], weight)
-            for term, weight in total.terms.items()
+    def _enclose_sum(self, node: int) -> Generator[int, None, Interval]:
+        """Yield each node whose interval is missing. Stop as soon as nothing can be known."""
+        graph, known, (constant, linear, terms) = self._graph, self._intervals, self._sums.of(node)
+        parts = chain(
+            [(graph.one, constant)],
+            zip(map(graph.unknowns.__getitem__, linear), linear.values(), strict=True),
+            terms.items(),
         )
-        kinds.update((known[graph.unknowns[index]], weight) for index, weight in total.linear.items())
-        low, high = known[total.constant]
-        for (interval, weight), count in kinds.items():
-            least, most = _product(interval, known[weight])
-            low, high = low + count * least, high + count * most
+        low = high = 0.0
+        for part, weight in parts:
+            given = _WHATEVER_THE_OPERAND.get(graph.operation[part])
+            if given is _NONNEGATIVE and graph.number.get(weight, 0) > 0:  # as in a sum of squares
+                high = math.inf
+            else:
+                yield from (missing for missing in (part, weight) if missing not in known)
+                least, most = _product(known[part], known[weight])
+                low, high = low + least, high + most
+            if low == -math.inf and high == math.inf:
+                break
         return low, high
 
     def sign(self, node: int) -> int:
@@ -194,21 +193,27 @@ class Signs:
         known, kind = self._curvatures, self._graph.kind
         if self._graph.operation[root] == ca.OP_SQ and kind[self._graph.left[root]] == AFFINE:  # the commonest term
             return Curvature.CONVEX
-        stack = [root]
+        stack, opened = [root], dict[int, tuple[Curvature, list[tuple[int, int]]]]()
         while stack:
             node = stack.pop()
             if node in known or kind[node] < NONLINEAR:
                 known.setdefault(node, Curvature.FLAT)
                 continue
-            result, arguments = self.outer_function(node)
-            missing = [argument for argument, _ in arguments if result and argument not in known]
-            if missing:
-                stack += [node, *missing]
-                continue
-            for argument, slope in arguments if result else ():
+            result, arguments = opened.pop(node) if node in opened else self.outer_function(node)
+            # One argument without a curvature settles it, which spares a walk through a whole network.
+            while result and arguments and arguments[-1][0] in known:
+                argument, slope = arguments.pop()
                 result &= known[argument].times(slope)
-            known[node] = result
+            if result and arguments:
+                opened[node] = result, arguments
+                stack += [node, arguments[-1][0]]
+            else:
+                known[node] = result
         return known[root]
+
+
+def _without_nan(low: float, high: float) -> Interval:
+    return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
 
 
 def _product(a: Interval, b: Interval) -> Interval:

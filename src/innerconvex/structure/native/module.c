@@ -54,37 +54,10 @@ static PyObject *method_literal(PyObject *self, PyObject *argument) {
     return PyErr_Occurred() ? NULL : boxed(literal((nodes *)self, value));
 }
 
-static int checked_apply(nodes *graph, int operation, int left, int right) {
-    if (operation >= 0 && operation < CODES && left >= 0 && left < graph->size && right >= -1 && right < graph->size) {
-        const int role = graph->role[operation];
-        const int is_binary = role == ADD || role == SUB || role == MUL || role == DIV || role == POWER;
-        if (right >= 0 || !is_binary) return apply(graph, operation, left, right);
-    }
-    return PyErr_Format(PyExc_ValueError, "cannot apply operation %d to %d and %d", operation, left, right), -1;
-}
-
 static PyObject *method_apply(PyObject *self, PyObject *arguments) {
     int operation, left, right = -1;
     if (!PyArg_ParseTuple(arguments, "ii|i", &operation, &left, &right)) return NULL;
     return boxed(checked_apply((nodes *)self, operation, left, right));
-}
-
-static PyObject *method_replay(PyObject *self, PyObject *arguments) {
-    Py_buffer given, filled;
-    Py_ssize_t begin, end;
-    if (!PyArg_ParseTuple(arguments, "y*w*nn", &given, &filled, &begin, &end)) return NULL;
-    const int32_t *steps = given.buf;
-    int32_t *made = filled.buf;
-    if (begin < 0 || given.len < end * 3 * (Py_ssize_t)sizeof *steps || filled.len < end * (Py_ssize_t)sizeof *made)
-        PyErr_SetString(PyExc_IndexError, "the range is not within the arrays");
-    for (Py_ssize_t k = begin; k < end && !PyErr_Occurred(); k++) {
-        const int left = steps[3 * k + 1], right = steps[3 * k + 2];
-        if (left >= k || right >= k) PyErr_SetString(PyExc_IndexError, "an operand comes after its step");
-        else if (left >= 0) made[k] = checked_apply((nodes *)self, steps[3 * k], made[left], right < 0 ? -1 : made[right]);
-    }
-    PyBuffer_Release(&given);
-    PyBuffer_Release(&filled);
-    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 
 static PyObject *method_columns(PyObject *self, PyObject *unused) {
@@ -107,27 +80,11 @@ static PyObject *method_pattern(PyObject *self, PyObject *argument) {
     return n < 0 ? NULL : PyLong_FromUnsignedLongLong(((nodes *)self)->at[n].as.pattern);
 }
 
-static PyObject *function_longest_paths(PyObject *module, PyObject *arguments) {
-    Py_buffer operands, lengths;
-    (void)module;
-    if (!PyArg_ParseTuple(arguments, "y*w*", &operands, &lengths)) return NULL;
-    const int32_t *pair = operands.buf;
-    int32_t *length = lengths.buf;
-    const Py_ssize_t count = Py_MIN(lengths.len, operands.len / 2) / (Py_ssize_t)sizeof *length;
-    for (Py_ssize_t k = 0; k < count; k++, pair += 2) {
-        const int32_t first = pair[0] >= 0 && pair[0] < k ? length[pair[0]] : 0;
-        const int32_t second = pair[1] >= 0 && pair[1] < k ? length[pair[1]] : 0;
-        length[k] += Py_MAX(first, second);
-    }
-    PyBuffer_Release(&operands);
-    PyBuffer_Release(&lengths);
-    Py_RETURN_NONE;
-}
-
 static PyMethodDef methods[] = {{"_add_leaf", method_add_leaf, METH_VARARGS, NULL},
                                 {"literal", method_literal, METH_O, NULL},
                                 {"apply", method_apply, METH_VARARGS, NULL},
-                                {"replay", method_replay, METH_VARARGS, NULL},
+                                {"replay", replay, METH_VARARGS, NULL},
+                                {"copy", copy, METH_VARARGS, NULL},
                                 {"_columns", method_columns, METH_NOARGS, NULL},
                                 {"pattern", method_pattern, METH_O, NULL},
                                 {"split", split, METH_VARARGS, NULL},
@@ -140,7 +97,7 @@ static PyMemberDef members[] = {COLUMN(operation), COLUMN(left),     COLUMN(righ
                                 COLUMN(number),    COLUMN(unknowns), {NULL, 0, 0, 0, NULL}};
 
 static PyMethodDef functions[] = {{"parse_listing", parse_listing, METH_VARARGS, NULL},
-                                  {"longest_paths", function_longest_paths, METH_VARARGS, NULL},
+                                  {"spread", spread, METH_VARARGS, NULL},
                                   {NULL, NULL, 0, NULL}};
 
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_nodes", NULL, -1, functions, NULL, NULL, NULL, NULL};

@@ -155,3 +155,12 @@ int apply(nodes *graph, int operation, int left, int right) {
     n.support = joined_supports(graph, a->support, b->support);
     return append(graph, &n, slot);
 }
+
+int checked_apply(nodes *graph, int operation, int left, int right) {
+    if (operation >= 0 && operation < CODES && left >= 0 && left < graph->size && right >= -1 && right < graph->size) {
+        const int role = graph->role[operation];
+        const int is_binary = role == ADD || role == SUB || role == MUL || role == DIV || role == POWER;
+        if (right >= 0 || !is_binary) return apply(graph, operation, left, right);
+    }
+    return PyErr_Format(PyExc_ValueError, "cannot apply operation %d to %d and %d", operation, left, right), -1;
+}

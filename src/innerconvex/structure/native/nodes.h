@@ -60,8 +60,12 @@ PyObject *list_of(const integers *list);
 int add_leaf(nodes *graph, int operation, int index);
 int literal(nodes *graph, double value);
 int apply(nodes *graph, int operation, int left, int right);
+int checked_apply(nodes *graph, int operation, int left, int right);
 int node_of(const nodes *graph, PyObject *object);
 
+PyObject *replay(PyObject *graph, PyObject *arguments);
+PyObject *copy(PyObject *graph, PyObject *arguments);
+PyObject *spread(PyObject *module, PyObject *arguments);
 PyObject *split(PyObject *graph, PyObject *arguments);
 PyObject *trace(PyObject *graph, PyObject *arguments);
 PyObject *parse_listing(PyObject *module, PyObject *arguments);
