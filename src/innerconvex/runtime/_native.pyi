@@ -8,6 +8,6 @@ def solve(
     multipliers: bytes,
     time_limit: float,
     callback: Callable[[bytes], object] | None,
-    host: Callable[[int, bytearray, bool], None] | None = None,
+    host: Callable[[int, bytearray, int], None] | None = None,
     /,
 ) -> tuple[bytes, bytes] | None: ...

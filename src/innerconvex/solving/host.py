@@ -20,8 +20,8 @@ class Host:
     def __init__(self, calls: Sequence[OpaqueCall], boxes: Sequence[BlackBox]) -> None:
         self._terms = [_Term(call, box) for call, box in zip(calls, boxes, strict=True)]
 
-    def __call__(self, number: int, memory: bytearray, wants_slopes: bool) -> None:
-        self._terms[number].serve(np.frombuffer(memory), wants_slopes)
+    def __call__(self, number: int, memory: bytearray, request: int) -> None:
+        self._terms[number].serve(np.frombuffer(memory), request)
 
     @property
     def failure(self) -> str:
@@ -40,18 +40,21 @@ class _Term:
         self._placing = np.argsort(call.order)
         self._values: dict[bytes, Array] = {}
         self._slopes: dict[bytes, Array] = {}
+        self._request = 1
         self._differences = Differences(call.varying)
         self._secants = Secants(len(call.results), call.varying) if call.is_curved else None
 
-    def serve(self, block: Array, wants_slopes: bool) -> None:
+    def serve(self, block: Array, request: int) -> None:
         call, size = self.call, self.call.varying
         arguments, limits, records = np.split(block, [len(call.arguments), call.first_record])
         records, key = records.reshape(len(call.results), -1), arguments.tobytes()
-        records[:, 0] = values = _remember(
-            self._values, key, self._values[key] if key in self._values else self._at(arguments)
-        )
-        if not wants_slopes or not np.isfinite(values).all():
+        records[:, 0] = values = _remember(self._values, key, self._values[key] if key in self._values else self._at(arguments))
+        if not request or not np.isfinite(values).all():
             return
+        if request > self._request:  # noise or a false curvature may have stopped the steps
+            self._request, self._secants = request, self._secants and Secants(len(call.results), size)
+            if not (self._box.has_slopes or self._differences.is_second_order):
+                self._differences.is_second_order, self._slopes = True, {}
         if key not in self._slopes:
             self._slopes[key] = self._differentiate(arguments.copy(), values, limits)
         records[:, 1 : 1 + size] = _remember(self._slopes, key, self._slopes[key])
@@ -81,7 +84,7 @@ class _Term:
         else:
             errors = np.zeros_like(slopes)
         if self._secants and np.isfinite(slopes).all():
-            self._secants.learn(point, values, slopes, errors)
+            self._secants.learn(point, slopes, errors)
         return slopes
 
 

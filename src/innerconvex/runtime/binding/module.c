@@ -91,13 +91,13 @@ static void forgive_interrupt(void) {
 
 /* Once the host has raised an exception it is left alone, and every value is NaN. After Ctrl-C, which has already
  * stopped the solver, it still serves the report. */
-static int call_host(void *context, int number, double *block, int size, int wants_slopes) {
+static int call_host(void *context, int number, double *block, int size, int request) {
     call *c = context;
     PyEval_RestoreThread(c->thread);
     forgive_interrupt();
     const Py_ssize_t bytes = (Py_ssize_t)((size_t)size * sizeof *block);
     PyObject *given = PyErr_Occurred() ? NULL : PyByteArray_FromStringAndSize((const char *)block, bytes);
-    PyObject *answer = given ? PyObject_CallFunction(c->host, "iOi", number, given, wants_slopes) : NULL;
+    PyObject *answer = given ? PyObject_CallFunction(c->host, "iOi", number, given, request) : NULL;
     const int failed = !answer || PyByteArray_Size(given) != bytes;
     if (!failed) memcpy(block, PyByteArray_AsString(given), (size_t)bytes);
     for (int k = 0; failed && k < size; k++) block[k] = NAN;

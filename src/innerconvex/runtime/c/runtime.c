@@ -52,6 +52,7 @@
 #include "strategy/footing.c"
 #include "strategy/gauss_newton.c"
 #include "strategy/harvest.c"
+#include "strategy/hosted.c"
 #include "strategy/inertia.c"
 #include "strategy/kinks.c"
 #include "strategy/legs.c"

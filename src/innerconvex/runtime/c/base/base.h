@@ -83,6 +83,11 @@ static inline int ic_slope_count(const ic_plan *p) { return p->row_start[p->rows
 #ifndef IC_MAY_KEEP_ROWS
 #define IC_MAY_KEEP_ROWS 1
 #endif
+#ifndef IC_MAY_CALL_HOST
+#define IC_MAY_CALL_HOST 1
+#endif
+/* Each evaluation is then far dearer than a Newton step, and each expansion dearer still. */
+static inline int ic_is_hosted(const ic_plan *p) { return IC_MAY_CALL_HOST && p->calls; }
 static inline int ic_keeps_rows(const ic_plan *p) { return IC_MAY_KEEP_ROWS && p->kept; }
 static inline int ic_has_nonlinear_equalities(const ic_plan *p) {
     return IC_MAY_HAVE_EQUALITIES && p->nonlinear_end > p->inequality_end;

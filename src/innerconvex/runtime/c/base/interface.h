@@ -61,8 +61,9 @@ typedef struct {
     double (*clock)(void *context);                            /* seconds, never decreasing */
     int (*interrupted)(void *context);                         /* nonzero stops the solve */
     int (*iterate)(void *context, const ic_iterate *iterate); /* the start and each iterate; likewise */
-    /* Fills in the results of an opaque call, and with `wants_slopes` their models. Nonzero stops the solve. */
-    int (*call)(void *context, int number, double *block, int size, int wants_slopes);
+    /* Fills in the results of an opaque call. A request above 0 wants their models too, and rises by one each time
+     * that those have led nowhere. Nonzero stops the solve. */
+    int (*call)(void *context, int number, double *block, int size, int request);
     void *context;
 } ic_hooks;
 

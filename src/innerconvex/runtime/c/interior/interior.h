@@ -161,6 +161,7 @@ typedef struct {
     ic_standing centre;   /* as ic_aim found it */
     double tube;          /* if positive, no step may raise the residual beyond it */
     double correction;    /* the weight of the last direction's second-order term in the next */
+    double noise;         /* by which the objective may rise unseen */
     double price;         /* of the residual; if positive, a merit takes the filter's place */
 } ic_filter;
 IC_LINKAGE void ic_aim(ic_filter *filter, ic_newton *newton, const ic_duals *duals, const ic_model *model,

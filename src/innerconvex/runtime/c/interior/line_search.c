@@ -112,7 +112,7 @@ static ic_standing entry_of(const line *ln) {
 static int is_acceptable(const line *ln, ic_standing trial, double length) {
     const ic_filter *filter = ln->filter;
     const ic_standing start = ln->start;
-    const double objective = trial.objective - IC_OBJECTIVE_ROUNDING * fabs(start.objective);
+    const double objective = trial.objective - IC_OBJECTIVE_ROUNDING * fabs(start.objective) - filter->noise;
     if (!(trial.residual <= IC_MOST_RESIDUAL * filter->residual_size) || !isfinite(objective)) return 0;
     if (objective - start.objective > IC_MOST_RISE * ic_max(fabs(start.objective), ln->cost_size)) return 0;
     if (filter->tube > 0 && trial.residual > ic_max(filter->tube, start.residual)) return 0;

@@ -118,7 +118,7 @@ IC_LINKAGE int ic_expand(ic_model *model, const ic_point *point, ic_detail detai
     if (detail == IC_BOUNDS_AND_BENDS) ic_clear(model->bend, ic_slope_count(p));
     int is_finite = isfinite(point->verdict.violation);
     for (int i = 0; i <= p->rows; i++) is_finite &= isfinite(model->row_base[i]) != 0;
-    if (is_finite) ic_model_calls(model->cx, point->values);
+    if (is_finite) ic_model_calls(model->cx, point->values, model->doubts);
     IC_EACH_GROUP(g, model->cx) is_finite = is_finite && expand_group(model, &g, point, detail);
     ic_reset_step(model);
     model->reuse = 0;

@@ -64,6 +64,7 @@ typedef struct {
     double radius;                    /* of the trust region */
     double reuse;                     /* typical sizes over which the next expansion keeps the equalities' slopes */
     unsigned evaluation;              /* of the point that became the centre */
+    int doubts;                       /* how often Newton steps have broken down on it */
     int is_expanded;                  /* all of this belongs to the centre */
 } ic_model;
 
@@ -98,7 +99,7 @@ IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index
 enum { IC_PARAMETRIC_STAGE, IC_USER_STAGE, IC_LIFTED_STAGE };
 IC_LINKAGE double ic_inverse_erf(double y);
 IC_LINKAGE void ic_run_stage(const ic_context *cx, int stage, double *values);
-IC_LINKAGE void ic_model_calls(const ic_context *cx, double *values);
+IC_LINKAGE void ic_model_calls(const ic_context *cx, double *values, int doubts);
 
 /* tables.c */
 IC_LINKAGE double ic_locate(double x, const double *list);

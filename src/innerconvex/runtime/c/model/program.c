@@ -52,17 +52,18 @@ static inline const double *list_at(const ic_plan *plan, const double *values, d
     return place < 0 ? values + (ptrdiff_t)-place : plan->list_number + (ptrdiff_t)place;
 }
 
-static void call_host(const ic_context *cx, const ic_index *run, double *values, int wants_slopes) {
+static void call_host(const ic_context *cx, const ic_index *run, double *values, int request) {
     const ic_hooks *hooks = cx->watch->hooks;
-    if (hooks->call(hooks->context, run[IC_RUN_LEFT], values + run[IC_RUN_RESULT], run[IC_RUN_COUNT], wants_slopes))
+    if (hooks->call(hooks->context, run[IC_RUN_LEFT], values + run[IC_RUN_RESULT], run[IC_RUN_COUNT], request))
         ic_stop(cx->watch, IC_INTERRUPTED);
 }
 
 /* Has the host add slopes and curvature to the values of the opaque calls. */
-IC_LINKAGE void ic_model_calls(const ic_context *cx, double *values) {
+IC_LINKAGE void ic_model_calls(const ic_context *cx, double *values, int doubts) {
     const ic_plan *p = cx->plan;
     for (int k = p->stage_start[IC_USER_STAGE]; IC_USES(CALL) && p->calls && k < p->stage_start[IC_LIFTED_STAGE]; k++)
-        if (p->run_field[IC_RUN_FIELDS * k] == IC_OP_CALL) call_host(cx, p->run_field + IC_RUN_FIELDS * k, values, 1);
+        if (p->run_field[IC_RUN_FIELDS * k] == IC_OP_CALL)
+            call_host(cx, p->run_field + IC_RUN_FIELDS * k, values, 1 + doubts);
 }
 
 IC_LINKAGE void ic_run_stage(const ic_context *cx, int stage, double *values) {

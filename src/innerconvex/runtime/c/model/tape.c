@@ -23,7 +23,7 @@ static void run_sums(const ic_context *cx, const ic_index *code, int lanes) {
     else IC_EACH_SUM(4, ic_load(at + a) * ic_load(at + b) + k * ic_load(at + c) * ic_load(at + d))
 }
 
-/* A swept tape is one directional derivative. It runs across directions for one instance, or once for each direction. */
+/* A swept tape is one directional derivative. It runs across directions, or once for each of them. */
 enum { IC_WRITTEN_OUT, IC_ACROSS_LANES, IC_IN_PASSES };
 
 /* One pass of a tape. */

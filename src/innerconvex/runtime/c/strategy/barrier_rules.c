@@ -5,6 +5,7 @@
 #define IC_ROUGHLY_SOLVED 10 /* times the barrier parameter; a closer solution would be wasted */
 #define IC_SLOWEST_FALL 0.2  /* of the barrier parameter, which falls faster as it gets small, */
 #define IC_FASTEST_FALL 0.1  /* but no faster than one step can follow */
+#define IC_HOSTED_FALL 0.01  /* where a step costs far more than its factorisation */
 #define IC_MOST_WAITS 20     /* steps in a descent, as a degenerate problem needs a shift to the end */
 
 /* Lowers the barrier once its problem is roughly solved. */
@@ -20,8 +21,8 @@ IC_LINKAGE void ic_lower_barrier(ic_solver *s, ic_course *c, ic_survey v) {
          * of an idle engine, can leave it only while the barrier keeps that control off its bound. */
         const int may_wait = ic_has_nonlinear_equalities(s->cx.plan) && !ic_has_spare_row(&s->newton);
         if (may_wait && c->shifts.run && c->waits++ < IC_MOST_WAITS) break;
-        barrier =
-            ic_max(least, barrier * ic_max(IC_FASTEST_FALL, ic_min(IC_SLOWEST_FALL, sqrt(barrier * pairs / size))));
+        barrier = ic_max(least, barrier * ic_max(ic_is_hosted(s->cx.plan) ? IC_HOSTED_FALL : IC_FASTEST_FALL,
+                                                 ic_min(IC_SLOWEST_FALL, sqrt(barrier * pairs / size))));
         c->filter.entries = c->window = 0;
     }
     s->duals.barrier = barrier;

@@ -118,8 +118,9 @@ static int convexify(ic_solver *s, ic_advance_made made, double radius) {
     return 1;
 }
 
-#define IC_RESTORED 0.1     /* of the infeasibility; from there Newton steps get another try */
-#define IC_LAST_DIGITS 1e-3 /* of the cost; clipped curvature converges only linearly from here */
+#define IC_RESTORED 0.1       /* of the infeasibility; from there Newton steps get another try */
+#define IC_LAST_DIGITS 1e-3   /* of the cost; clipped curvature converges only linearly from here */
+#define IC_HOSTED_DIGITS 1e-5 /* but it takes fewer slopes than Newton steps, each of which needs its own */
 
 /* Iterates from the centre, whose bounds and multipliers are in place. Gives up after
  * `patience` iterations. If `restoring`, it only lowers the violation. */
@@ -150,7 +151,9 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_solver *s, int patience, int restoring) 
         if (is_admissible && (was_admissible || has_lowered_cost || loop == IC_LOOP_TRUST)) {
             if (has_converged(s, made, past.decrease)) return IC_SOLVED;
             if (!made.moved) return IC_FAILED;
-            if (loop == IC_LOOP_FAST && made.decrease + made.error < IC_LAST_DIGITS * ic_centre_size(s))
+            if (loop == IC_LOOP_FAST &&
+                made.decrease + made.error <
+                    (ic_is_hosted(s->cx.plan) ? IC_HOSTED_DIGITS : IC_LAST_DIGITS) * ic_centre_size(s))
                 return IC_NEARLY_SOLVED;
         }
         past.decrease = was_admissible == is_admissible ? made.decrease : INFINITY;

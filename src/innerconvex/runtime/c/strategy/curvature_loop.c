@@ -34,21 +34,27 @@ static int has_outgrown_sizes(const ic_solver *s) {
 }
 
 #define IC_SEEKING_DAMPING 0.1 /* typical curvatures, which keep the steps short while the cost counts for little */
+#define IC_HOSTED_NOISE 0.1    /* accuracies; differences and integrators leave the last steps that unsure */
 
 /* Sets the barrier, factorises and aims. Returns 0 if no shift gave the matrix the right inertia. */
 static int find_direction(ic_solver *s, ic_course *c, ic_survey v) {
     const int moves_barrier = c->leg != IC_SEEKING && c->leg != IC_LEAPING;
-    if (moves_barrier && !ic_is_partial(s)) ic_lower_barrier(s, c, v);
+    const int is_hosted = ic_is_hosted(s->cx.plan);
+    const int predicts = ic_is_partial(s) || (is_hosted && !c->approach.is_soft && c->shift == 0);
+    if (moves_barrier && !predicts) ic_lower_barrier(s, c, v);
     ic_price_residual(s, &c->approach);
     if (c->leg == IC_SEEKING)
         s->newton.damping =
             ic_max(s->newton.damping, IC_SEEKING_DAMPING * ic_cost_size(&s->sizes) / s->cx.plan->unknowns);
     if (c->approach.is_flat) c->shifts.run = 0;
-    c->shift = ic_factorise_shifted(s, &c->shifts, v.curvature,
-                                    ic_is_partial(s) || c->approach.is_flat ? IC_PARTIAL_CURVATURE : IC_TRUE_CURVATURE);
-    if (c->shift < 0) return 0;
-    c->filter.correction = ic_is_partial(s) ? ic_predict_barrier(s, c, v, moves_barrier) : 0;
-    ic_aim(&c->filter, &s->newton, &s->duals, &s->model, &s->trial);
+    const ic_curvature kind = ic_is_partial(s) || c->approach.is_flat ? IC_PARTIAL_CURVATURE : IC_TRUE_CURVATURE;
+    for (int tries = 0; tries == 0 || (is_hosted && ic_restrains_step(s, c, v, tries - 1)); tries++) {
+        c->shift = ic_factorise_shifted(s, &c->shifts, v.curvature, kind);
+        if (c->shift < 0) return 0;
+        c->filter.correction = predicts ? ic_predict_barrier(s, c, v, moves_barrier) : 0;
+        ic_aim(&c->filter, &s->newton, &s->duals, &s->model, &s->trial);
+    }
+    c->filter.noise = is_hosted ? IC_HOSTED_NOISE * v.accuracy : 0;
     return 1;
 }
 
@@ -61,6 +67,7 @@ static ic_outcome search(ic_solver *s, ic_course *c) {
     c->filter.tube = has_tube ? s->tube : 0;
     const double length = c->length = ic_line_search(&c->filter, &s->duals, &s->newton, &s->model, &s->trial);
     c->shift += s->newton.damping;
+    if (ic_is_hosted(s->cx.plan)) ic_adapt_radius(s, c, s->newton.unblocked.primal);
     if (c->approach.is_soft) c->filter.entries = 0;
     if (s->watch.stopped) return IC_STOPPED;
     if (!ic_adapt_approach(s, &c->approach, length, c->shift)) return IC_TRAPPED;
@@ -151,6 +158,7 @@ IC_LINKAGE ic_outcome ic_take_steps(ic_solver *s, int last_step, ic_leg leg) {
     c.widest_gap = IC_WIDEST_GAP * ic_max(fabs(s->model.at_centre.cost), ic_cost_size(&s->sizes));
     for (int steps = 0; s->watch.newton_steps < last_step && c.idle++ < IC_MOST_IDLE_STEPS; steps++) {
         const ic_outcome outcome = take_step(s, &c, steps);
+        s->model.doubts += outcome == IC_FAILED;
         if (outcome != IC_GOING && outcome != IC_AGAIN) return outcome;
     }
     return IC_FAILED;

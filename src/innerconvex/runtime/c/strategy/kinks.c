@@ -38,8 +38,8 @@ static void cross(ic_solver *s, int k, int direction) {
     *side = p->branch_step[k] ? *side + direction * p->branch_step[k] : -*side;
 }
 
-#define IC_LEAST_JUMP 1e-6    /* of a row's size, and */
-#define IC_STEEPEST_KINK 100  /* times the distance to the border: a smaller change across it is no jump */
+#define IC_LEAST_JUMP 1e-6   /* of a row's size, and */
+#define IC_STEEPEST_KINK 100 /* times the distance to the border: a smaller change across it is no jump */
 
 /* Whether the model jumps for the worse across this border. If an earlier hold has come to nothing, any jump counts. */
 static int is_wall(ic_solver *s, int k, double distance) {

@@ -63,13 +63,16 @@ static double find_flat_direction(ic_solver *s, int has_signs, int solves) {
 
 #define IC_FLAT_CURVATURE 1e-4 /* of a typical one; below it, all directions count as equally flat */
 #define IC_FLAT_DIRECTIONS 8   /* an even product falls along half of all directions */
+#define IC_HOSTED_DIRECTIONS 2 /* where values are dear, unless the cost is level altogether */
 #define IC_FLAT_LENGTHS 4      /* with the next, from one typical size down to a sixty-fourth */
 #define IC_FLAT_SHORTENING 0.25
 
 static int falls_where_flat(ic_solver *s, double fall) {
     ic_shift_matrix(&s->newton, IC_FLAT_CURVATURE * ic_centre_size(s) / s->cx.plan->unknowns);
     ic_factorise(&s->newton.factor, 1);
-    for (int count = 0; count < IC_FLAT_DIRECTIONS && !ic_must_stop(&s->watch); count++) {
+    const int is_dear = ic_is_hosted(s->cx.plan) && ic_slope(&s->model, s->cx.plan->rows) > 0;
+    for (int count = 0; count < (is_dear ? IC_HOSTED_DIRECTIONS : IC_FLAT_DIRECTIONS) && !ic_must_stop(&s->watch);
+         count++) {
         double length = find_flat_direction(s, count > 0, 2);
         for (int k = 0; k < IC_FLAT_LENGTHS && isfinite(length); k++, length *= IC_FLAT_SHORTENING) {
             const double ahead = change_at(s, length);

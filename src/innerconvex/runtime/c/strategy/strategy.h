@@ -182,6 +182,9 @@ typedef struct {
         double decrement, waited; /* at its last fair fall, and the steps since */
         int cuts;
     } partial;
+    struct {
+        double radius, move; /* for opaque terms, and the step that was last found too long */
+    } trust;
 } ic_course;
 
 IC_LINKAGE ic_outcome ic_take_steps(ic_solver *s, int last_step, ic_leg leg);
@@ -204,6 +207,10 @@ IC_LINKAGE ic_outcome ic_classify(ic_solver *s, const ic_course *c, ic_survey v)
 IC_LINKAGE void ic_lower_barrier(ic_solver *s, ic_course *c, ic_survey v);
 IC_LINKAGE double ic_predict_barrier(ic_solver *s, ic_course *c, ic_survey v, int may_move);
 IC_LINKAGE int ic_needs_wider_barrier(const ic_solver *s, ic_course *c);
+
+/* hosted.c */
+IC_LINKAGE int ic_restrains_step(ic_solver *s, ic_course *c, ic_survey v, int tries);
+IC_LINKAGE void ic_adapt_radius(const ic_solver *s, ic_course *c, double unblocked);
 
 /* gauss_newton.c */
 IC_LINKAGE int ic_misses_curvature(const ic_solver *s, ic_course *c, double length);

@@ -120,6 +120,12 @@ static double error_to_reach(const ic_solver *s, double merit, double accuracy) 
     return ic_min(IC_EXACT_ERROR * accuracy, exact);
 }
 
+#define IC_HOSTED_ERROR 1e-2 /* of the model's decrease; steps on the model are free beside a call of the host */
+
+static int is_worth_a_call(const ic_solver *s, double start, double error) {
+    return error <= IC_HOSTED_ERROR * fabs(start - merit_of(&s->duals, ic_predicted_cost(&s->model), s->model.row));
+}
+
 #define IC_EXACT_DECREMENT 0.1 /* the share of its decrement that a step of the paper's loop may leave undone */
 #define IC_SOLVED_DECREMENT 10 /* accuracies; after a step with more, the gap is not yet to be believed */
 #define IC_MOST_MODEL_STEPS 60
@@ -150,6 +156,7 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_solver *s) {
         const int is_last = is_solved || steps >= IC_MOST_MODEL_STEPS || length < IC_STUCK_STEP ||
                             ic_scaled_length(&s->sizes, model->form_step) > IC_FAR_STEP;
         if (!is_fast && !is_last) continue;
+        if (ic_is_hosted(s->cx.plan) && !is_last && !(obeys && is_worth_a_call(s, start, made.error))) continue;
 
         /* Try the step on the user's own functions. */
         ic_try_step(&s->trial, model, model->step, 1, 1);
