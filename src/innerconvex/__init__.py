@@ -22,6 +22,7 @@ __all__ = [
     "Taylor",
     "minimize",
     "nlpsol",
+    "route_casadi",
     "solve_opti",
 ]
 
@@ -40,6 +41,7 @@ _MODULE_OF = {
     "Taylor": "convexify.taylor",
     "minimize": "interop.scipy_method",
     "nlpsol": "interop.nlpsol",
+    "route_casadi": "interop.routing",
     "solve_opti": "interop.opti",
 }
 
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
     from innerconvex.convexify.taylor import Taylor
     from innerconvex.interop.nlpsol import nlpsol
     from innerconvex.interop.opti import solve_opti
+    from innerconvex.interop.routing import route_casadi
     from innerconvex.interop.scipy_method import minimize
     from innerconvex.problem import Problem
     from innerconvex.reporting.status import Status

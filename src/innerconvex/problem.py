@@ -65,7 +65,7 @@ class Problem:
 
         Args:
             nlp: The variables `x` and cost `f`, and optionally constraints `g` and parameters `p`,
-                as SX or as MX that expands to SX.
+                as SX or MX.
             lbx: Lower bounds on `x`. A scalar applies to every row, and a missing bound is infinite.
             ubx: Upper bounds on `x`.
             lbg: Lower bounds on `g`.
@@ -216,13 +216,29 @@ class Problem:
         groups: tuple[Mapping[str, _Block | _Parameter], ...] = (self._variables, self._parameters, self._constraints)
         return Names(*(Layout({name: block.shape for name, block in blocks.items()}) for blocks in groups))
 
+    def _expressions(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
+        """Return x, p, the cost and the constraints."""
+        x, p, g = (self._stacked(blocks, 1) for blocks in (self._variables, self._parameters, self._constraints))
+        return x, p, self._cost, g
+
+    def _rebounded(self, sign: float, parameters: ca.SX, lower: ca.SX, upper: ca.SX) -> Problem:
+        """Return a problem from an NLP with these bounds on x and then g, in these further parameters."""
+        problem, size = Problem(), self._variables["x"].value.numel()
+        vars(problem).update(vars(self))
+        problem._cost = sign * self._cost
+        problem._variables = {"x": self._variables["x"]._replace(lower=lower[:size, 0], upper=upper[:size, 0])}
+        problem._constraints = {"g": self._constraints["g"]._replace(lower=lower[size:, 0], upper=upper[size:, 0])}
+        added = _Parameter((parameters.numel(),), parameters, np.full(parameters.numel(), np.nan))
+        problem._parameters = self._parameters | {"bounds": added}
+        return problem
+
     def _snapshot(self) -> checks.Nlp:
-        x, g = self._stacked(self._variables, 1), self._stacked(self._constraints, 1)
+        x, p, _, g = self._expressions()
         lower, upper = (
             ca.vertcat(self._stacked(self._variables, k), self._stacked(self._constraints, k)) for k in (2, 3)
         )
         outputs = [self._cost, g, lower, upper, ca.vertcat(ca.SX(0, 1), *self._guesses), self._stacked(self._terms, 0)]
-        function = checks.function_of([x, self._stacked(self._parameters, 1)], outputs)
+        function = checks.function_of([x, p], outputs)
         defaults = np.concatenate([np.zeros(0), *(parameter.default for parameter in self._parameters.values())])
         return checks.Nlp(function, self._names(), defaults, self._maximizes)
 

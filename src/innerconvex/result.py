@@ -113,15 +113,19 @@ class Result:
     def _vector(self, index: int) -> Array:
         """Return x (0), the constraints (1), the multipliers of either (2, 3), or the rest (4).
 
-        That is the refutations of each group, the watched values, and the source whose jump is in the way.
+        That is each group's refutations, the watched values, two counts, and the source whose jump is in the way.
         """
         variables, _, constraints = (layout.size for layout in self._context.names)
         start = len(_REPORT) + (index + 1) // 2 * variables + index // 2 * constraints
         return self._numbers[start : None if index == 4 else start + (variables, constraints)[index % 2]].copy()
 
+    def _counts(self) -> tuple[int, int]:
+        """Return how often the model was evaluated, and how often its slopes were."""
+        return int(self._numbers[-3]), int(self._numbers[-2])
+
     def _notices(self) -> list[Notice]:
         notices = self._context.notices
-        return [notice for notice, value in zip(notices, self._numbers[-1 - len(notices) :], strict=False) if value > 0]
+        return [notice for notice, value in zip(notices, self._numbers[-3 - len(notices) :], strict=False) if value > 0]
 
     @cached_property
     def x(self) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
+import sys
 
 import typer
 
@@ -19,4 +20,17 @@ def application() -> typer.Typer:
 
 
 def main() -> None:
-    application()()
+    arguments = sys.argv[1:]
+    if arguments not in (["-v"], ["--version"]) and "-AMPL" not in arguments:
+        return application()()
+    from importlib import metadata
+
+    heading = f"innerconvex {metadata.version('innerconvex')}"
+    if "-AMPL" not in arguments:
+        return typer.echo(heading)
+    from innerconvex.cli.ampl_protocol import serve
+
+    try:
+        serve(arguments, heading)
+    except typer.Exit as stop:
+        sys.exit(stop.exit_code)

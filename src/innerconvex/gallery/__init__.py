@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from innerconvex.gallery import descent, flight, packing, parking, rendezvous, replanning, slew, swap
+from innerconvex.gallery import climb, crossing, descent, flight, packing, parking, rendezvous, replanning, slew, swap
 from innerconvex.problem import Problem
 from innerconvex.trajectory import Trajectory
 
@@ -31,5 +31,7 @@ EXAMPLES = {
     "swap": Example("Eight quadrotors swapping places in least time", swap.trajectory),
     "replanning": Example("Closed-loop replanning around a moving obstacle", replanning.trajectory),
     "parking": Example("Parallel parking, with nonlinear dynamics", parking.trajectory),
+    "climb": Example("The least time to climb, with tabulated aerodynamics and thrust", climb.trajectory),
+    "crossing": Example("A robot crossing an occupancy map through its distance field", crossing.trajectory),
     "packing": Example("Twenty equal circles in a square", packing.problem),
 }

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse
 from scipy.spatial.transform import Rotation
 
-from innerconvex.gallery import descent, flight, parking, rendezvous, replanning, slew, swap
+from innerconvex.gallery import climb, crossing, descent, flight, parking, rendezvous, replanning, slew, swap
 from innerconvex.model.names import Array
 from innerconvex.result import Result
 from innerconvex.trajectory import TrajectoryResult
@@ -142,6 +142,34 @@ def _parking(path: TrajectoryResult) -> Figure:
     return figure
 
 
+def _climb(path: TrajectoryResult) -> Figure:
+    figure, (envelope, control) = _panels(2)
+    times, values = _sampled(path)
+    mach = values["speed"] / np.interp(values["height"], climb.HEIGHTS, climb.air_data()[:, 1])
+    levels = envelope.contour(
+        climb.MACHS, climb.HEIGHTS / 1e3, climb.thrust_data().T / 1e3, colors="0.75", linewidths=0.8
+    )
+    envelope.clabel(levels, fmt="%d kN", fontsize=7)
+    envelope.plot(mach, values["height"] / 1e3)
+    envelope.set(xlabel="Mach number", ylabel="height (km)", xlim=(0.2, 2), ylim=(0, 20))
+    control.plot(times, np.degrees(values["attack"]))
+    control.hlines(np.degrees([-climb.MOST_ATTACK, climb.MOST_ATTACK]), 0, path.duration, **_LIMIT)
+    control.set(xlabel="time (s)", ylabel="angle of attack (deg)")
+    return figure
+
+
+def _crossing(path: TrajectoryResult) -> Figure:
+    figure = Figure(figsize=(4.6, 4.4), layout="constrained")
+    axes, field = figure.subplots(), path["field"].T
+    axes.contourf(crossing.AXIS, crossing.AXIS, field, [field.min(), 0], colors="tab:red", alpha=0.2)
+    axes.contour(crossing.AXIS, crossing.AXIS, field, np.arange(0.5, 3, 0.5), colors="0.85", linewidths=0.6)
+    for centre in path["position"]:
+        axes.add_patch(Circle(centre, crossing.RADIUS, color="tab:blue", alpha=0.12, linewidth=0))
+    axes.plot(*_sampled(path)[1]["position"].T)
+    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    return figure
+
+
 def _packing(result: Result) -> Figure:
     figure = Figure(figsize=(4, 4), layout="constrained")
     axes = figure.subplots()
@@ -159,5 +187,7 @@ PICTURES: dict[str, Callable[[Any], Figure]] = {
     "swap": _swap,
     "replanning": _replanning,
     "parking": _parking,
+    "climb": _climb,
+    "crossing": _crossing,
     "packing": _packing,
 }

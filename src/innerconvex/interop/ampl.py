@@ -19,7 +19,10 @@ def read_nl(path: Path) -> Problem:
     Variables and constraints take their names from the .col and .row files beside it. Without those,
     they are the vectors `x` and `g`, in the file's order.
     """
-    model = NlModel(path)
+    return problem_of(NlModel(path), path)
+
+
+def problem_of(model: NlModel, path: Path) -> Problem:
     header = model.header
     columns = _names(path.with_suffix(".col"), header.variables)
     rows = _names(path.with_suffix(".row"), header.constraints)

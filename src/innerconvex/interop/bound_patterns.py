@@ -40,27 +40,22 @@ def pattern_of(lower: Array, upper: Array, variables: int) -> tuple[bytes, Array
     return kinds.tobytes(), bounds[_has_parameter(kinds)]
 
 
-def solver_for(model: ca.Function, options: dict[str, Any], pattern: bytes) -> Solver:
-    """Return a solver of the model, (x, p) -> (f, g), whose parameters are p and then those of the bounds."""
+def solver_for(problem: Problem, sign: float, options: dict[str, Any], pattern: bytes) -> Solver:
+    """Return a solver of an NLP with its cost times the sign. Its parameters are p and then those of the bounds."""
     kinds = np.frombuffer(pattern, np.uint8).reshape(2, -1)
-    problem = Problem()
-    p = problem.parameter("p", model.numel_in(1))
-    values = iter(problem.parameter("bounds", int(_has_parameter(kinds).sum())).nonzeros())
-    lower: list[Any] = []
-    upper: list[Any] = []
-    for side, bounds, absent, signed in ((kinds[0], lower, -np.inf, ca.fmax), (kinds[1], upper, np.inf, ca.fmin)):
-        for row, kind in enumerate(side.tolist()):
-            if kind in (_Kind.ABSENT, _Kind.EQUAL):
-                bounds.append(absent if kind == _Kind.ABSENT else lower[row])
-            else:
-                bounds.append(signed(next(values), 0) if kind == _Kind.SIGNED else next(values))
-    count = model.numel_in(0)
-    low, high = (ca.vertcat(ca.SX(0, 1), *bounds) for bounds in (lower, upper))
-    f, g = model(problem.variable("x", count, lower=low[:count, 0], upper=high[:count, 0]), p)
-    problem.minimize(f)
-    if g.numel():
-        problem.constrain("g", g, lower=low[count:, 0], upper=high[count:, 0])
-    return Solver(problem, **options)
+    has_parameter = _has_parameter(kinds)
+    values, number = ca.SX.sym("bounds", int(has_parameter.sum())), np.cumsum(has_parameter).reshape(2, -1) - 1
+    sides: list[ca.SX] = []
+    for kind, own, absent, signed in zip(kinds, number, (-np.inf, np.inf), (ca.fmax, ca.fmin), strict=True):
+        bounds = ca.repmat(ca.SX(absent), len(kind), 1)
+        if finite := np.flatnonzero(kind == _Kind.FINITE).tolist():
+            bounds[finite] = values[own[finite].tolist()]
+        if one_sided := np.flatnonzero(kind == _Kind.SIGNED).tolist():
+            bounds[one_sided] = signed(values[own[one_sided].tolist()], 0)
+        if equal := np.flatnonzero(kind == _Kind.EQUAL).tolist():
+            bounds[equal] = sides[0][equal]
+        sides.append(bounds)
+    return Solver(problem._rebounded(sign, values, *sides), **options)
 
 
 def _has_parameter(kinds: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import casadi as ca
@@ -19,6 +20,7 @@ from innerconvex.interop.nl_lines import Lines
 from innerconvex.model.nlp import require_size
 
 _LEAST_COUNTS = (3, 2, 2, 2, 2, 2, 2, 2, 2)  # on each header line after the first. Older writers stop there
+_MOST_OPTIONS = 4  # a larger count in a .sol file would announce a tolerance
 _HEADING_FIELDS = {"C": 1, "O": 2, "V": 3, "J": 2, "G": 2, "x": 1, "d": 1, "k": 1, "r": 0, "b": 0}
 _REFUSED = {"F": "imported functions", "L": "logical constraints"}
 _RANGE, _UPPER, _LOWER, _FREE, _EQUAL, _COMPLEMENTS = range(6)
@@ -33,6 +35,7 @@ class Header:
     jacobian_entries: int
     gradient_entries: int
     integers: list[int]
+    options: list[int]  # which a .sol file repeats
 
 
 def _read_header(lines: Lines) -> Header:
@@ -41,7 +44,8 @@ def _read_header(lines: Lines) -> Header:
         raise ModelError(f"{path} is a binary .nl file; write it as text, with AMPL's `write gNAME`")
     if not re.match(r"g(\d|\s|$)", first):
         raise ModelError(f"{path} is not an .nl file: it does not begin with the ten lines of the header")
-    rows = []
+    given = [int(word) for word in takewhile(str.isdecimal, first[1:].split())]
+    rows, options = [], given[1 : 1 + min(given[0], _MOST_OPTIONS)] if given else []
     for least in _LEAST_COUNTS:
         counts = [lines.count(field, "each entry of the header") for field in lines.next("the header does").split()]
         if len(counts) < least:
@@ -61,7 +65,7 @@ def _read_header(lines: Lines) -> Header:
     if any(count and not count <= end <= variables for end, count in groups):
         raise ModelError(f"{path} is damaged: its header has more integer variables than places for them")
     integers = sorted({index for end, count in groups for index in range(end - count, end)})
-    return Header(variables, constraints, objectives, entries[0], entries[1], integers)
+    return Header(variables, constraints, objectives, entries[0], entries[1], integers, options)
 
 
 class NlModel:

@@ -2,44 +2,30 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Mapping
-from functools import lru_cache, partial
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from innerconvex.interop.bound_patterns import pattern_of, solver_for
-from innerconvex.interop.nlpsol_options import Settings, settings_of
-from innerconvex.model.names import Array, numbers
-from innerconvex.problem import Problem
-from innerconvex.reporting.status import Status
-from innerconvex.result import Result
-from innerconvex.solver import Solver
+from innerconvex.interop.nlp_core import OUTPUTS, NlpCore
+from innerconvex.interop.nlpsol_options import settings_of
 
-_KEPT_PATTERNS = 32
-# IPOPT's nearest `return_status`, which callers compare against, and CasADi's `unified_return_status`.
-_RETURN_STATUS = {
-    Status.CONVERGED: ("Solve_Succeeded", "SOLVER_RET_SUCCESS"),
-    Status.TIME_LIMIT: ("Maximum_WallTime_Exceeded", "SOLVER_RET_LIMITED"),
-    Status.ITERATION_LIMIT: ("Maximum_Iterations_Exceeded", "SOLVER_RET_LIMITED"),
-    Status.INTERRUPTED: ("User_Requested_Stop", "SOLVER_RET_UNKNOWN"),
-    Status.INFEASIBLE: ("Infeasible_Problem_Detected", "SOLVER_RET_INFEASIBLE"),
-    Status.UNBOUNDED: ("Diverging_Iterates", "SOLVER_RET_UNKNOWN"),
-    Status.STALLED: ("Search_Direction_Becomes_Too_Small", "SOLVER_RET_UNKNOWN"),
-    Status.INVALID_NUMBER: ("Invalid_Number_Detected", "SOLVER_RET_NAN"),
-}
+# CasADi does not keep a callback alive. So each stays here until CasADi has dropped the function that calls it.
+_CALLBACKS: list[tuple[ca.WeakRef, _Callback]] = []
+_CALLBACKS_LOCK = threading.Lock()
 
 
 def nlpsol(name: str, nlp: Any, options: Any = None, plugin_options: Any = None) -> NlpSolver:
-    """Return a solver to call like CasADi's: `nlpsol(name, nlp, options)`.
+    """Return a `casadi.Function` that solves the problem: `nlpsol(name, nlp, options)`.
 
     CasADi's own form, `nlpsol(name, "ipopt", nlp, options)`, works too, and the plugin is not run.
 
     Args:
         name: Names the solver in messages.
-        nlp: A dict of `x`, `f` and optionally `g` and `p`, or a `Function` from (x, p) to (f, g).
-        options: Those of `Solver`, `time_limit`, `callback`, `error_on_fail`, and IPOPT's.
+        nlp: A dict of `x`, `f` and optionally `g` and `p`, a `Function` from (x, p) to (f, g), or an `NlpBuilder`.
+        options: Those of `Solver`, `time_limit`, `callback`, and those of `casadi.nlpsol` and IPOPT.
         plugin_options: The options, when a plugin's name comes second.
     """
     if not isinstance(name, str):
@@ -49,129 +35,68 @@ def nlpsol(name: str, nlp: Any, options: Any = None, plugin_options: Any = None)
         plugin, nlp, options = nlp, options, plugin_options
     elif plugin_options is not None:
         raise TypeError("too many arguments: write nlpsol(name, nlp, options)")
-    return NlpSolver(name, nlp, settings_of(options, plugin))
+    return NlpSolver(NlpCore(name, nlp, settings_of(options, plugin)))
 
 
-class NlpSolver:
-    """What `nlpsol` returns. It takes numbers only, so it cannot be part of a CasADi expression."""
+class NlpSolver(ca.Function):  # type: ignore[misc]
+    """What `nlpsol` returns. It can be called in an expression and mapped, but not differentiated or serialised."""
 
-    def __init__(self, name: str, nlp: Any, settings: Settings) -> None:
-        Solver(_trivial_problem(), **settings.solver)  # reports a bad option now, and not at the first call
-        function = Problem.from_nlp(_as_dict(nlp))._snapshot().function
-        x, p = function.sx_in()
-        f, g = function(x, p)[:2]
-        lam_g = ca.SX.sym("lam_g", g.numel())
-        self._name, self._settings = name, settings
-        self._sizes = x.numel(), p.numel(), g.numel()
-        self._lam_p = ca.Function("lam_p", [x, p, lam_g], [-ca.gradient(f + ca.dot(lam_g, g), p)])
-        # For a maximum, IPOPT still reports f as written, and the multipliers that make f + lam' g stationary.
-        self._sign = -1.0 if settings.maximizes else 1.0
-        model = ca.Function("model", [x, p], [self._sign * f, g])
-        self._solver_for = lru_cache(_KEPT_PATTERNS)(partial(solver_for, model, settings.solver))
-        self._last: Result | None = None
+    def __init__(self, core: NlpCore) -> None:
+        callback, defaults = _Callback(core), [default for _, default in core.inputs.values()]
+        symbols, name = callback.mx_in(), core.name if ca.Function.check_name(core.name) else "solver"
+        options = {"default_in": defaults, "never_inline": True}
+        ca.Function.__init__(self, name, symbols, callback.call(symbols), list(core.inputs), list(OUTPUTS), options)
+        self._core = core
+        with _CALLBACKS_LOCK:
+            _CALLBACKS[:] = [*(entry for entry in _CALLBACKS if entry[0].alive()), (ca.WeakRef(self), callback)]
 
-    def __call__(self, **arguments: Any) -> dict[str, ca.DM]:
-        """Solve, and return `x`, `f`, `g`, `lam_x`, `lam_g` and `lam_p`.
+    def call(self, arguments: Any, *flags: bool) -> Any:
+        """Solve, and return `x`, `f`, `g`, `lam_x`, `lam_g` and `lam_p`. Calling the solver comes to the same.
 
         Args:
-            **arguments: Any of `x0`, `p`, `lbx`, `ubx`, `lbg`, `ubg`, `lam_x0` and `lam_g0`. As in CasADi,
-                a scalar applies to every row, a missing bound is infinite, and the rest default to zero.
+            arguments: Any of `x0`, `p`, `lbx`, `ubx`, `lbg`, `ubg`, `lam_x0` and `lam_g0`, or a list of all. As in
+                CasADi, a scalar applies to every row, a missing bound is infinite, and the rest default to zero.
+            *flags: CasADi's, on inlining.
         """
-        given = self._inputs(arguments)
-        lower, upper = np.r_[given["lbx"], given["lbg"]], np.r_[given["ubx"], given["ubg"]]
-        rules, variables = self._settings.bounds, self._sizes[0]
-        pattern, bounds = pattern_of(*rules.applied(lower, upper, variables), variables)
-        multipliers = self._sign * given["lam_x0"], self._sign * given["lam_g0"]
-        self._last = result = self._solver_for(pattern).solve(
-            given["x0"],
-            np.r_[given["p"], bounds],
-            multipliers=multipliers if any(map(np.any, multipliers)) else None,
-            **self._settings.solve,
-        )
-        rules.require_huge_bounds_idle(result, lower, upper)
-        if self._settings.error_on_fail and result.status is not Status.CONVERGED:
-            raise RuntimeError(f"{self._name} failed: {result.message}")
-        lam_g = self._sign * result.constraint_multipliers
-        outputs = {
-            "x": result.x,
-            "f": self._sign * result.cost,
-            "g": result.constraints,
-            "lam_x": self._sign * result.bound_multipliers,
-            "lam_g": lam_g,
-            "lam_p": self._lam_p(result.x, given["p"], lam_g).full(),
-        }
-        return {name: ca.DM(value) if np.size(value) else ca.DM() for name, value in outputs.items()}
+        if isinstance(arguments, Mapping) and not any(map(_is_symbolic, arguments.values())):
+            return self._core.solve(arguments)
+        return ca.Function.call(self, arguments, *flags)
 
-    def call(self, arguments: Mapping[str, Any]) -> dict[str, ca.DM]:
-        """Solve with the arguments in a dict."""
-        return self(**arguments)
-
-    def stats(self) -> dict[str, Any]:
-        """Return CasADi's usual figures for the last call, and `status`, `admissible` and `message`."""
-        result = self._last
-        if result is None:
-            raise RuntimeError(f"{self._name} has no stats until it has been called")
-        return_status, unified = _RETURN_STATUS[result.status]
-        return {
-            "success": result.status is Status.CONVERGED,
-            "return_status": return_status,
-            "unified_return_status": unified,
-            "iter_count": result.iterations,
-            "iterations": {
-                "obj": [self._sign * iterate.cost for iterate in result.history],
-                "inf_pr": [iterate.violation for iterate in result.history],
-            },
-            "t_wall_total": result.timings.total,
-            "status": result.status,
-            "admissible": result.admissible,
-            "message": result.message,
-        }
+    def stats(self, mem: int = 0) -> dict[str, Any]:
+        """Return IPOPT's figures for the last call, and `status`, `admissible` and `message`."""
+        return self._core.stats()
 
     def __repr__(self) -> str:
-        variables, parameters, constraints = self._sizes
-        return f"<innerconvex.nlpsol {self._name!r}: x[{variables}], p[{parameters}], g[{constraints}]>"
-
-    def _inputs(self, arguments: Mapping[str, Any]) -> dict[str, Array]:
-        variables, parameters, constraints = self._sizes
-        expected = {
-            "x0": (variables, 0.0),
-            "p": (parameters, 0.0),
-            "lbx": (variables, -np.inf),
-            "ubx": (variables, np.inf),
-            "lbg": (constraints, -np.inf),
-            "ubg": (constraints, np.inf),
-            "lam_x0": (variables, 0.0),
-            "lam_g0": (constraints, 0.0),
-        }
-        if unknown := [name for name in arguments if name not in expected]:
-            raise TypeError(f"{self._name} has no input {unknown[0]!r}; the inputs are {', '.join(expected)}")
-        return {name: _column(arguments.get(name), name, *form) for name, form in expected.items()}
+        variables, parameters, constraints = (self._core.inputs[name][0] for name in ("x0", "p", "lbg"))
+        return f"<innerconvex.nlpsol {self._core.name!r}: x[{variables}], p[{parameters}], g[{constraints}]>"
 
 
-def _column(value: Any, name: str, size: int, default: float) -> Array:
-    value = getattr(value, "cat", value)  # a structure from casadi.tools
-    if isinstance(value, list | tuple) and any(isinstance(entry, ca.DM) for entry in value):
-        value = ca.veccat(*value)
-    if isinstance(value, ca.SX | ca.MX):
-        raise TypeError(f"{name} is symbolic, but this solver takes numbers only")
-    flat = np.zeros(0) if value is None else numbers(value, name).ravel(order="F")
-    if flat.size not in (0, 1, size):
-        raise ValueError(f"{name} has {flat.size} entries, but the problem needs {size}")
-    if np.isnan(flat).any():
-        raise ValueError(f"{name} holds NaN, at index {np.flatnonzero(np.isnan(flat))[0]}")
-    return flat if flat.size == size else np.full(size, flat[0] if flat.size else default)
+def _is_symbolic(value: Any) -> bool:
+    return isinstance(getattr(value, "cat", value), ca.SX | ca.MX)
 
 
-def _as_dict(nlp: Any) -> Any:
-    if isinstance(nlp, ca.Function):
-        if (nlp.n_in(), nlp.n_out()) != (2, 2):
-            raise ValueError(f"an NLP given as a Function must map (x, p) to (f, g), but this is {nlp}")
-        symbols = nlp.mx_in()
-        return dict(zip("xpfg", [*symbols, *nlp.call(symbols)], strict=True))
-    return {key: getattr(value, "cat", value) for key, value in nlp.items()} if isinstance(nlp, Mapping) else nlp
+class _Callback(ca.Callback):  # type: ignore[misc]
+    def __init__(self, core: NlpCore) -> None:
+        ca.Callback.__init__(self)
+        self._core, self._names = core, list(core.inputs)
+        self.construct("innerconvex", {})
 
+    def get_n_in(self) -> int:
+        return len(self._names)
 
-def _trivial_problem() -> Problem:
-    problem = Problem()
-    problem.minimize(problem.variable("x", lower=0))
-    return problem
+    def get_n_out(self) -> int:
+        return len(OUTPUTS)
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return self._sparsity(self._names[index])
+
+    def get_sparsity_out(self, index: int) -> ca.Sparsity:
+        like = list(OUTPUTS.values())[index]
+        return self._sparsity(like) if like else ca.Sparsity.scalar()
+
+    def _sparsity(self, name: str) -> ca.Sparsity:
+        return ca.Sparsity.dense(*self._core.parameter_shape if name == "p" else (self._core.inputs[name][0], 1))
+
+    def eval(self, arguments: list[ca.DM]) -> list[ca.DM]:
+        answer = self._core.solve(dict(zip(self._names, arguments, strict=True)))
+        return [ca.DM(self.sparsity_out(k), np.array(answer[name].nonzeros())) for k, name in enumerate(OUTPUTS)]

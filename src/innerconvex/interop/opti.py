@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import count
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -10,11 +11,12 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.common.errors import ModelError
-from innerconvex.interop.nlpsol import NlpSolver
+from innerconvex.interop.nlp_core import NlpCore
 from innerconvex.interop.nlpsol_options import Settings, integer_error, settings_of
 from innerconvex.interop.opti_options import Declared, declared_in
 from innerconvex.model.names import Array
 from innerconvex.reporting.status import Status
+from innerconvex.result import Iterate
 
 _USABLE = (Status.CONVERGED, Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED)
 
@@ -25,7 +27,7 @@ class _Built(NamedTuple):
     model: str
     declared: Declared
     settings: Settings
-    solver: NlpSolver
+    solver: NlpCore
 
 
 _LAST: WeakKeyDictionary[ca.Opti, _Built] = WeakKeyDictionary()
@@ -34,7 +36,8 @@ _LAST: WeakKeyDictionary[ca.Opti, _Built] = WeakKeyDictionary()
 def solve_opti(opti: ca.Opti, options: Mapping[str, Any] | None = None) -> OptiSolution:
     """Solve in place of `opti.solve()`, from the model's initial values and with its parameters' values.
 
-    The analysis is repeated only when the model or the options change.
+    Afterwards `opti.value` and `opti.debug.value` give its answer, also if it failed. The analysis is repeated
+    only when the model or the options change.
 
     Args:
         opti: The model. It needs no `opti.solver(...)`, of whose options only those that change the problem count.
@@ -46,6 +49,13 @@ def solve_opti(opti: ca.Opti, options: Mapping[str, Any] | None = None) -> OptiS
     """
     if not isinstance(opti, ca.Opti):
         raise TypeError(f"opti must be a casadi.Opti, not {type(opti).__name__}")
+    return solved(opti, options)
+
+
+def solved(
+    opti: ca.Opti, options: Mapping[str, Any] | None, declared: Declared | None = None, warns: bool = True
+) -> OptiSolution:
+    """`declared` stands for what `opti.solver` was given, which is otherwise read from the model."""
     model = opti.advanced  # a copy, so that the solution outlives changes to the original
     _require_plain_constraints(model)
     model.bake()
@@ -57,21 +67,25 @@ def solve_opti(opti: ca.Opti, options: Mapping[str, Any] | None = None) -> OptiS
     content = function.serialize()
     last = _LAST.get(opti)
     last = last if last and last.model == content else None
-    declared = last.declared if last and last.declared.is_costly else declared_in(model)
-    settings = settings_of(options, declared.plugin, declared.options)
+    declared = declared or (last.declared if last and last.declared.is_costly else declared_in(model))
+    settings = settings_of(options, declared.plugin, declared.options, warns)
     is_default_policy = "error_on_fail" not in (options or {})
-    settings = settings._replace(
-        maximizes=settings.maximizes != (model.f_linear_scale < 0),
-        error_on_fail=declared.error_on_fail if is_default_policy else settings.error_on_fail,
-    )
-    solver = last.solver if last and last.settings == settings else NlpSolver("opti", _of_nonzeros(function), settings)
+    must_converge = declared.error_on_fail if is_default_policy else settings.error_on_fail
+    settings = settings._replace(maximizes=settings.maximizes != (model.f_linear_scale < 0), error_on_fail=False)
+    solver = last.solver if last and last.settings == settings else NlpCore("opti", _of_nonzeros(function), settings)
     _LAST[opti] = _Built(content, declared, settings, solver)
     dual_rows = _dual_rows(model)
-    answer = solver(**_arguments(model, dual_rows))
+    shared = ca.OptiAdvanced(opti)  # not a copy
+    if shared.problem_dirty():
+        shared.bake()
+    answer = solver.solve(_arguments(model, dual_rows), _observer(opti, shared, dual_rows))
     stats = solver.stats()
-    if is_default_policy and not (stats["admissible"] and stats["status"] in _USABLE):
+    for holder in (model, shared):
+        _store(holder, answer["x"], answer["lam_g"], dual_rows)
+    if (must_converge and not stats["success"]) or (
+        is_default_policy and not (stats["admissible"] and stats["status"] in _USABLE)
+    ):
         raise RuntimeError(f"opti failed: {stats['message']} (`opti.debug.g_describe(i)` locates g[i].)")
-    _store(model, answer, dual_rows)
     return OptiSolution(model, stats)
 
 
@@ -116,13 +130,26 @@ def _arguments(model: ca.OptiAdvanced, dual_rows: np.ndarray) -> dict[str, Any]:
     return {"x0": start, "p": parameters, "lbg": lower, "ubg": upper, "lam_g0": duals}
 
 
-def _store(model: ca.OptiAdvanced, answer: dict[str, ca.DM], dual_rows: np.ndarray) -> None:
+def _observer(opti: ca.Opti, shared: ca.OptiAdvanced, dual_rows: np.ndarray) -> Callable[[Iterate], None] | None:
+    """Serve `opti.callback`, which reads the iterate with `opti.debug.value`."""
+    callback, counter = getattr(opti, "_fh", None), count()
+    if callback is None:
+        return None
+
+    def observe(iterate: Iterate) -> None:
+        _store(shared, iterate.x, np.zeros(len(dual_rows)), dual_rows)
+        callback(next(counter))
+
+    return observe
+
+
+def _store(model: ca.OptiAdvanced, point: Any, multipliers: Any, dual_rows: np.ndarray) -> None:
     """Hand the answer to Opti, which expects it in the scaled units that it would have given a solver."""
     x, lam_g, scale, offset, row_scale = (
         np.array(ca.DM(values).nonzeros())
         for values in (
-            answer["x"],
-            answer["lam_g"],
+            point,
+            multipliers,
             model.x_linear_scale,
             model.x_linear_scale_offset,
             model.g_linear_scale,

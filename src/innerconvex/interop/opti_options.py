@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from innerconvex.common.errors import ModelError
+from innerconvex.model.fields import decoded
 
 _LABELLED = {"debug": True}
 _COUNT_BYTES = 8
@@ -62,8 +63,8 @@ def _read(holder: ca.Function, is_whole: bool) -> Declared:
     is_conic = solver.is_a("Conic", True)
     text = solver.serialize(_LABELLED)
     discrete = _field(text, b"Conic::discreteVJ" if is_conic else b"Nlpsol::discreteVJ")
-    count = int.from_bytes(_decoded(discrete[: 2 * _COUNT_BYTES]), "little")
-    if 1 in _decoded(discrete[2 * _COUNT_BYTES :][: 4 * count]):  # each flag is a type's tag and a byte
+    count = int.from_bytes(decoded(discrete[: 2 * _COUNT_BYTES]), "little")
+    if 1 in decoded(discrete[2 * _COUNT_BYTES :][: 4 * count]):  # each flag is a type's tag and a byte
         raise _discrete_error()
     if is_conic:
         return Declared(is_costly=True)
@@ -100,8 +101,3 @@ def _dictionary(field: str) -> dict[str, Any]:
 def _encoded(data: bytes) -> str:
     """CasADi writes a byte as two letters, the low half first."""
     return "".join(chr(ord("a") + half) for byte in data for half in (byte % 16, byte // 16))
-
-
-def _decoded(text: str) -> bytes:
-    halves = [ord(letter) - ord("a") for letter in text]
-    return bytes(low + 16 * high for low, high in zip(halves[::2], halves[1::2], strict=True))

@@ -29,6 +29,10 @@ class Nlp:
     maximizes: bool
 
     @cached_property
+    def has_calls(self) -> bool:
+        return bool(self.function.find_functions(0))
+
+    @cached_property
     def data(self) -> ca.Function:
         """p -> lower, upper, guess. It calls none of the functions in the cost and the constraints."""
         x, p = self.function.sx_in()

@@ -48,7 +48,9 @@ class _Term:
         call, size = self.call, self.call.varying
         arguments, limits, records = np.split(block, [len(call.arguments), call.first_record])
         records, key = records.reshape(len(call.results), -1), arguments.tobytes()
-        records[:, 0] = values = _remember(self._values, key, self._values[key] if key in self._values else self._at(arguments))
+        records[:, 0] = values = _remember(
+            self._values, key, self._values[key] if key in self._values else self._at(arguments)
+        )
         if not request or not np.isfinite(values).all():
             return
         if request > self._request:  # noise or a false curvature may have stopped the steps

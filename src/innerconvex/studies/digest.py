@@ -7,6 +7,7 @@ import struct
 
 import casadi as ca
 
+from innerconvex.model.tables import table_of
 from innerconvex.structure.instructions import instructions
 
 _COMMUTATIVE = frozenset({ca.OP_ADD, ca.OP_MUL, ca.OP_EQ, ca.OP_NE, ca.OP_AND, ca.OP_OR, ca.OP_FMIN, ca.OP_FMAX})
@@ -19,6 +20,8 @@ def function_digest(function: ca.Function) -> str:
     Symbols' names, the order of the instructions and the sharing of equal expressions play no part.
     Operation codes are stable, as CasADi's own files hold them.
     """
+    calls = function.instructions_sx() if function.find_functions(0) else None
+    callees: dict[int, bytes] = {}
     outputs = [[_constant(0.0)] * function.nnz_out(index) for index in range(function.n_out())]
     registers: dict[int, _Node] = {}
     for k, (operation, source, target) in enumerate(instructions(function)):
@@ -28,9 +31,33 @@ def function_digest(function: ca.Function) -> str:
             registers[target[0]] = False, _digest(operation, struct.pack("<qq", *source))
         elif operation == ca.OP_CONST:
             registers[target[0]] = _constant(function.instruction_constant(k))
+        elif calls is not None and operation == ca.OP_CALL:
+            callee = calls[k].which_function()
+            if hash(callee) not in callees:
+                callees[hash(callee)] = _callee_digest(callee)
+            call = _digest(operation, callees[hash(callee)], *(_signed(registers[index]) for index in source))
+            registers |= {own: (False, _digest(operation, call, struct.pack("<q", n))) for n, own in enumerate(target)}
         else:
             registers[target[0]] = _applied(operation, *(registers[index] for index in source))
     return hashlib.sha256(b"".join(_digest(ca.OP_OUTPUT, *map(_signed, nodes)) for nodes in outputs)).hexdigest()
+
+
+def _callee_digest(function: ca.Function) -> bytes:
+    """A table counts by its numbers. Anything else counts as serialised, which another CasADi may do differently."""
+    table = table_of(function)
+    if table is not None:
+        arrays = [*(table.grids or ()), *(table.fitted_at or ()), *([] if table.data is None else [table.data])]
+        return _digest(
+            ca.OP_CALL,
+            repr((table.sizes, table.width, table.degrees)).encode(),
+            *(a.astype("<f8").tobytes() for a in arrays),
+        )
+    try:
+        return _digest(ca.OP_CALL, function.serialize().encode())
+    except RuntimeError:
+        raise ValueError(
+            f"a checkpoint cannot tell whether {function.name()!r} has changed, as it holds Python code"
+        ) from None
 
 
 def _applied(operation: int, *operands: _Node) -> _Node:

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 
 from innerconvex.model.names import Array
 from innerconvex.solver import Solver
+from innerconvex.trajectory.dependence import is_nonlinear
 
 _CANDIDATES_PER_START = 8
 _LINEAR_ROWS: WeakKeyDictionary[Solver, ca.Function] = WeakKeyDictionary()
@@ -23,11 +24,7 @@ def _linear_rows(solver: Solver) -> ca.Function:
         x, p = solver._nlp.function.sx_in()
         _, g, lower, upper, *_ = solver._nlp.function(x, p)
         rows = ca.vertcat(x, g)
-        linear = [k for k, bends in enumerate(ca.which_depends(rows, x, 2, True)) if not bends]
-        # A kink has no second derivative either, but its slope depends on x.
-        slopes = ca.jacobian(rows[linear], x)
-        kinked = set(np.array(slopes.sparsity().row())[ca.which_depends(slopes.nz[:], x, 1, True)].tolist())
-        linear = [row for k, row in enumerate(linear) if k not in kinked]
+        linear = [k for k, bends in enumerate(is_nonlinear(rows, x)) if not bends]
         outputs = [ca.jacobian(rows[linear], x), rows[linear], lower[linear], upper[linear]]
         _LINEAR_ROWS[solver] = ca.Function("linear", [p], ca.substitute(outputs, [x], [ca.SX.zeros(x.shape)]))
     return _LINEAR_ROWS[solver]

@@ -56,14 +56,14 @@ class Flow:
 def evaluate(function: ca.Function, *arguments: Any) -> Any:
     """Apply a function to each column of its first argument. An argument with one column serves all."""
     count = arguments[0].shape[1]
+    shared = tuple(k for k, argument in enumerate(arguments) if argument.shape[1] != count)
     if isinstance(arguments[0], ca.SX):
-        return function.map(count)(*arguments) if count else ca.SX(function.size1_out(0), 0)
+        return _mapped(function, count, shared)(*arguments) if count else ca.SX(function.size1_out(0), 0)
     # Buffers spare the conversions to and from DM, which would cost more than the arithmetic.
     result = np.zeros((count, function.size1_out(0)))
     if result.size:
-        buffer, run = _mapped(function, count).buffer()
-        columns = [np.asarray(argument, float) for argument in arguments]
-        flat = [np.broadcast_to(a.T, (count, len(a))).flatten() for a in columns]
+        buffer, run = _mapped(function, count, shared).buffer()
+        flat = [np.asarray(argument, float).flatten(order="F") for argument in arguments]
         for index, values in enumerate(flat):
             if values.size:
                 buffer.set_arg(index, values.data)
@@ -73,17 +73,19 @@ def evaluate(function: ca.Function, *arguments: Any) -> Any:
 
 
 @lru_cache(maxsize=16)
-def _mapped(function: ca.Function, count: int) -> ca.Function:
+def _mapped(function: ca.Function, count: int, shared: tuple[int, ...]) -> ca.Function:
     """Mapping over a dense grid takes longer than evaluating on it."""
-    return function.map(count)
+    return function.map(count, [k in shared for k in range(function.n_in())], [False] * function.n_out())
 
 
 def _series(point: ca.SX, motion: ca.SX) -> dict[int, list[ca.SX]]:
     """Return the Taylor coefficients in time of each entry whose series ends, as a chain's does."""
     curved, needs = is_nonlinear(motion, point), [set[int]() for _ in range(point.numel())]
-    for row, column in zip(*ca.jacobian_sparsity(motion, point).get_triplet(), strict=True):
+    jacobian = ca.jacobian(
+        stacked(ca.SX(0) if bends else rate for rate, bends in zip(motion.nonzeros(), curved, strict=True)), point
+    )
+    for row, column in zip(*jacobian.sparsity().get_triplet(), strict=True):
         needs[row].add(column)
-    jacobian = ca.jacobian(motion, point)
     derivatives: dict[int, list[ca.SX]] = {}
     while ready := [
         i for i, need in enumerate(needs) if i not in derivatives and not curved[i] and need <= derivatives.keys()

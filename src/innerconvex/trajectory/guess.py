@@ -40,7 +40,7 @@ def first_guess(system: System) -> dict[str, ca.SX]:
     is_governed = np.isin(np.arange(system.x.numel()), rows[rows < defects.numel()] % system.x.numel())
     target = stacked(_target(system, name, constants) for name in layout.shapes)
     misses = ca.substitute(stacked([defects, *fixed])[rows.tolist(), :], unknowns, target)
-    guess = target - _correction(_weights(system, layout, matrix, is_governed), matrix, misses, parameters)
+    guess = target - _correction(_weights(system, layout, matrix, is_governed), matrix, misses)
     return {name: ca.reshape(guess[part], layout.shapes[name]) for name, part in layout.slices.items()}
 
 
@@ -81,12 +81,12 @@ def _weights(system: System, layout: Layout, matrix: sp.csr_array, is_governed: 
     return sp.csr_array(sp.block_diag(blocks) + _RIDGE * sp.eye_array(layout.size))
 
 
-def _correction(weights: sp.csr_array, matrix: sp.csr_array, misses: ca.SX, parameters: ca.SX) -> ca.SX:
+def _correction(weights: sp.csr_array, matrix: sp.csr_array, misses: ca.SX) -> ca.SX:
     """Return the least change whose product with the matrix equals the misses."""
     size, count = weights.shape[0], matrix.shape[0]
     if not count:
         return ca.SX.zeros(size)
-    columns, factors = _factored(misses, parameters)
+    columns, factors = _factored(misses)
     exact = sp.block_array([[weights, matrix.T], [matrix, None]], format="csc")
     solver = splu(sp.csc_array(exact - sp.diags_array(np.r_[np.zeros(size), np.full(count, _SLACK)])))
     right = np.vstack([np.zeros((size, columns.shape[1])), columns])
@@ -97,8 +97,9 @@ def _correction(weights: sp.csr_array, matrix: sp.csr_array, misses: ca.SX, para
     return ca.densify(ca.DM(sp.csc_matrix(change)) @ factors)
 
 
-def _factored(misses: ca.SX, parameters: ca.SX) -> tuple[Array, ca.SX]:
+def _factored(misses: ca.SX) -> tuple[Array, ca.SX]:
     """Write the misses as numeric columns times a few expressions, which keeps the formula short."""
+    parameters = stacked(ca.symvar(misses))  # a map among the others would make the columns many
     curved = np.flatnonzero(is_nonlinear(misses, parameters)).tolist()
     affine = ca.SX(misses)
     affine[curved, :] = 0

@@ -53,8 +53,9 @@ def instant(at: Any, grid: Array) -> float:
 
 
 def only_of(value: ca.SX, symbols: ca.SX, what: str, allowed: str) -> ca.SX:
-    known = {symbol.element_hash() for symbol in symbols.nonzeros()}
-    if foreign := [symbol.name() for symbol in ca.symvar(value) if symbol.element_hash() not in known]:
+    if not value.is_constant() and (
+        foreign := ca.Function("value", [symbols], [value], {"allow_free": True}).get_free()
+    ):
         raise ModelError(f"{what} may depend only on {allowed}, but depends on {', '.join(foreign[:5])}")
     return value
 

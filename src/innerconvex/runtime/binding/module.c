@@ -13,7 +13,7 @@
 #include "variant.h"
 
 #define SIGNAL_INTERVAL 0.02 /* seconds between looks for Ctrl-C, each of which takes the GIL */
-enum { ITERATE_FIELDS = 8, REPORT_FIELDS = 15, ALIGNMENT = 32 };
+enum { ITERATE_FIELDS = 8, REPORT_FIELDS = 15, LAST_FIELDS = 3, ALIGNMENT = 32 };
 
 static const ic_variant *variant = &ic_portable;
 
@@ -158,7 +158,7 @@ static PyObject *load(PyObject *module, PyObject *arguments) {
 }
 
 /* Runs the solver, and fills `report`: the fields, then x, constraints, multipliers, refutations, watched
- * values and the jump. */
+ * values and the last fields. */
 static void run(const loaded_plan *loaded, const ic_input *input, call *c, double *report, double *workspace) {
     const ic_plan *plan = &loaded->plan;
     const ic_hooks hooks = {read_clock, look_for_signals, keep_iterate, call_host, c};
@@ -188,7 +188,8 @@ static void run(const loaded_plan *loaded, const ic_input *input, call *c, doubl
                                           out.evaluation_time,
                                           out.linear_algebra_time};
     memcpy(report, fields, sizeof fields);
-    out.watched[plan->watched] = out.jump;
+    const double last[LAST_FIELDS] = {out.evaluations, out.expansions, out.jump};
+    memcpy(out.watched + plan->watched, last, sizeof last);
 }
 
 /* Whether the bytes hold exactly `count` finite numbers. */
@@ -220,7 +221,7 @@ static PyObject *solve(PyObject *module, PyObject *arguments) {
 
     const ic_input input = {(const double *)start, (const double *)parameters,
                             multipliers_length ? (const double *)multipliers : NULL, time_limit};
-    const size_t length = (size_t)(REPORT_FIELDS + 2 * sources + plan->groups + plan->watched + 1);
+    const size_t length = (size_t)(REPORT_FIELDS + 2 * sources + plan->groups + plan->watched + LAST_FIELDS);
     PyObject *report = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)(length * sizeof(double))), *result = NULL;
     char *memory = malloc(loaded->workspace * sizeof(double) + ALIGNMENT);
     c.variables = (size_t)plan->variables;

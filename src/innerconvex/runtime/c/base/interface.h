@@ -82,7 +82,7 @@ typedef struct {
     double *watched;     /* [watched] may be NULL */
     double cost, violation, stationarity, complementarity;
     double total_time, convexification_time, evaluation_time, linear_algebra_time;
-    int admissible, iterations, newton_steps, convex_problems, restarts;
+    int admissible, iterations, newton_steps, convex_problems, restarts, evaluations, expansions;
     int culprit; /* the source most at fault, `sources` for the cost, or -1 */
     int jump;    /* likewise, whose jump the answer rests against */
 } ic_output;

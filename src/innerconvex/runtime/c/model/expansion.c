@@ -115,6 +115,7 @@ static int expand_group(ic_model *model, const ic_group *g, const ic_point *poin
 IC_LINKAGE int ic_expand(ic_model *model, const ic_point *point, ic_detail detail) {
     const ic_plan *p = model->cx->plan;
     take_centre(model, point);
+    model->expansions++;
     if (detail == IC_BOUNDS_AND_BENDS) ic_clear(model->bend, ic_slope_count(p));
     int is_finite = isfinite(point->verdict.violation);
     for (int i = 0; i <= p->rows; i++) is_finite &= isfinite(model->row_base[i]) != 0;

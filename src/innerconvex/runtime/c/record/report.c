@@ -70,5 +70,7 @@ IC_LINKAGE void ic_report(ic_output *output, const ic_record *record, const ic_p
     output->stationarity = output->complementarity = INFINITY;
     if (model->is_expanded) report_optimality(output, model, duals);
     if (output->refutations) ic_copy(output->refutations, model->refutations, p->groups);
+    output->evaluations = (int)best->evaluations;
+    output->expansions = (int)model->expansions;
     report_work(output, record);
 }
