@@ -65,8 +65,8 @@ typedef struct {
     double reuse;                     /* typical sizes over which the next expansion keeps the equalities' slopes */
     unsigned evaluation;              /* of the point that became the centre */
     unsigned expansions;
-    int doubts;                       /* how often Newton steps have broken down on it */
-    int is_expanded;                  /* all of this belongs to the centre */
+    int doubts;      /* how often Newton steps have broken down on it */
+    int is_expanded; /* all of this belongs to the centre */
 } ic_model;
 
 /* Z maps steps to unknowns, and B maps steps to forms. */

@@ -112,7 +112,9 @@ static void run_lanes(const ic_context *cx, int begin, int end, const pass *p) {
 static int is_idle(const ic_context *cx, const ic_group *g) {
     const ic_plan *p = cx->plan;
     const int is_of_kinks = g->kind != IC_CONE && g->row[0] >= p->trust_end && g->row[0] < p->branch_end;
-    return is_of_kinks && cx->given[p->branch_side[0]] == 0;
+    for (int k = 0; is_of_kinks && k < p->branch_end - p->trust_end; k++)
+        if (cx->given[p->branch_side[k]] != 0) return 0;
+    return is_of_kinks;
 }
 
 static void run_tape(const ic_context *cx, const ic_group *g, int begin, int end, const double *input, double *output,

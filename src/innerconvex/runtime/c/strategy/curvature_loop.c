@@ -82,8 +82,8 @@ static ic_outcome search(ic_solver *s, ic_course *c) {
     return has_strayed && c->filter.tube > IC_NARROWEST_TUBE ? IC_STRAYED : IC_GOING;
 }
 
-#define IC_CUT_SHORT 0.1 /* of a step; when the line search has cut */
-#define IC_ZIGZAG 20     /* this many that short, a kink is suspected */
+#define IC_CUT_SHORT 0.6 /* of a step; when the line search has cut */
+#define IC_ZIGZAG 12     /* this many that short, a kink is suspected */
 
 /* Mends what hinders the steps, once the new point is the centre. */
 static ic_outcome mend(ic_solver *s, ic_course *c) {

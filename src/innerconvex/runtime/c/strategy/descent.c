@@ -70,7 +70,7 @@ static ic_outcome descend_with_equalities(ic_solver *s) {
             s->duals.barrier *= IC_STRAYED_BARRIER;
             continue;
         }
-        const int suspects_kink = round > 0 && ic_has_free_kinks(s);
+        const int suspects_kink = (round > 0 || s->record.at_best.admissible) && ic_has_free_kinks(s);
         if (outcome != IC_FAILED || suspects_kink) return outcome;
         if (!ic_set_out_from(s, s->model.centre, 0)) return IC_FAILED;
         if (!s->model.at_centre.admissible) {
@@ -116,7 +116,8 @@ static ic_outcome descend_fast(ic_solver *s) {
     int patience = is_loose ? IC_LONG_PATIENCE : IC_PATIENCE;
     for (int round = 0; round < IC_MOST_ROUNDS; round++, patience *= 2) {
         /* Convex steps, which may be enough for a loose tolerance. */
-        const ic_outcome convex = ic_convex_loop(s, patience, 0);
+        const int goes_on = round == 0 && s->kinks.have_crossed; /* from an optimum, with its multipliers */
+        const ic_outcome convex = goes_on ? IC_NEARLY_SOLVED : ic_convex_loop(s, patience, 0);
         if (convex == IC_STOPPED || convex == IC_TRAPPED) return convex;
         if (convex == IC_SOLVED && is_loose && s->watch.iterations > 0) {
             if (finds_way_past_bounds(s)) continue;
@@ -124,7 +125,7 @@ static ic_outcome descend_fast(ic_solver *s) {
         }
 
         /* Newton steps. */
-        const int is_near = s->model.is_expanded && s->model.at_centre.admissible && convex != IC_FAILED;
+        const int is_near = s->model.is_expanded && (s->model.at_centre.admissible || goes_on) && convex != IC_FAILED;
         if (!is_near && !ic_set_out_from(s, s->model.centre, IC_COLD_PUSH)) return IC_FAILED;
         const ic_outcome newton = follow_curvature(s);
         if (newton == IC_STOPPED) return IC_STOPPED;

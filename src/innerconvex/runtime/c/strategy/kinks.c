@@ -5,9 +5,9 @@
 #define IC_EACH_KINK(k, p) for (int k = 0; k < (p)->branch_end - (p)->trust_end; k++)
 
 IC_LINKAGE void ic_release_kinks(ic_solver *s) {
-    if (!s->kinks.are_held) return;
+    if (!s->kinks.is_any_held) return;
     IC_EACH_KINK(k, s->cx.plan) s->trial.values[s->cx.plan->branch_side[k]] = 0;
-    s->kinks.are_held = 0;
+    s->kinks.are_held = s->kinks.is_any_held = s->kinks.have_crossed = 0;
     ic_apply_parameters(&s->trial);
 }
 
@@ -24,7 +24,8 @@ IC_LINKAGE int ic_hold_kinks(ic_solver *s) {
         values[p->branch_side[k]] = p->branch_step[k] ? (fabs(margin) < IC_HUGE ? margin : 0.5) : margin < 0 ? -1 : 1;
     }
     s->kinks.holds++;
-    s->kinks.are_held = s->had_second_descent = 1;
+    s->kinks.are_held = s->kinks.is_any_held = s->had_second_descent = 1;
+    s->kinks.have_crossed = 0;
     s->kinks.cost = INFINITY;
     ic_apply_parameters(&s->trial);
     if (!ic_set_out_from(s, s->bookmark, 0)) return 0;
@@ -32,10 +33,16 @@ IC_LINKAGE int ic_hold_kinks(ic_solver *s) {
     return 1;
 }
 
-static void cross(ic_solver *s, int k, int direction) {
-    const ic_plan *p = s->cx.plan;
-    double *side = s->trial.values + p->branch_side[k];
-    *side = p->branch_step[k] ? *side + direction * p->branch_step[k] : -*side;
+/* A switch between cells lies in the middle of its cell, or this far towards the border through which it came. */
+#define IC_ENTRY_MARK 0.25
+
+static double crossed(const ic_plan *p, int k, double side) {
+    return p->branch_step[k] ? floor(side) + 0.5 + (1 - IC_ENTRY_MARK) * p->branch_step[k] : -side;
+}
+
+/* Whether a crossing would leave a cell on the side opposite to its entry. */
+static int is_passing(const ic_plan *p, int k, double side) {
+    return (side - floor(side) - 0.5) * p->branch_step[k] < 0;
 }
 
 #define IC_LEAST_JUMP 1e-6   /* of a row's size, and */
@@ -45,11 +52,12 @@ static void cross(ic_solver *s, int k, int direction) {
 static int is_wall(ic_solver *s, int k, double distance) {
     const ic_plan *p = s->cx.plan;
     const double *size = s->sizes.row;
-    double jump = 0, price = 0;
-    cross(s, k, 1);
+    double jump = 0, price = 0, *side = s->trial.values + p->branch_side[k];
+    const double held = *side;
+    *side = crossed(p, k, held);
     ic_apply_parameters(&s->trial);
     ic_evaluate_unknowns(&s->trial, s->model.centre);
-    cross(s, k, -1);
+    *side = held;
     for (int i = p->branch_end; i <= p->rows; i++) {
         const double value = ic_row_value(&s->trial, i), change = value - s->model.row_base[i];
         if (!isfinite(value)) return 1;
@@ -61,36 +69,66 @@ static int is_wall(ic_solver *s, int k, double distance) {
     return jump > IC_LEAST_JUMP + IC_STEEPEST_KINK * distance && (price > 0 || s->kinks.holds > 1);
 }
 
-#define IC_CROSSED_GAP 1e-6 /* of the cost's size, so that the point can leave the kinks */
-
-/* Crosses the kinks that a converged descent rests against, and keeps its multipliers. Returns 0 if
- * there are none, or if the last crossing gained nothing: the point is then optimal on both sides. */
-IC_LINKAGE int ic_cross_kinks(ic_solver *s) {
+/* Marks the borders that the centre presses against and may cross, and notes a wall. Returns their number. */
+static int mark_pressed(ic_solver *s, double *is_pressed) {
     const ic_plan *p = s->cx.plan;
-    const double cost = s->record.at_best.cost, *size = s->sizes.row;
-    double *is_crossed = s->newton.row_direction;
-    int has_crossed = 0;
-    if (!s->kinks.are_held || !(cost < s->kinks.cost - ic_accuracy(&s->record, cost))) return 0;
+    const double *size = s->sizes.row;
+    int count = 0;
     s->record.jump = -1;
     IC_EACH_KINK(k, p) {
         const int i = p->trust_end + k;
         const double distance = -s->model.row_base[i] / size[i];
-        const double pressure = s->duals.multiplier[i] * size[i] / size[p->rows];
-        is_crossed[k] = distance <= pressure;
-        if (!is_crossed[k] || !p->branch_may_jump[k] || !is_wall(s, k, fabs(distance))) continue;
-        is_crossed[k] = 0;
-        s->record.jump = p->row_source[i] < 0 ? p->variables + p->constraints : p->row_source[i];
+        is_pressed[k] = distance <= s->duals.multiplier[i] * size[i] / size[p->rows];
+        if (is_pressed[k] && p->branch_may_jump[k] && is_wall(s, k, fabs(distance))) {
+            is_pressed[k] = 0;
+            s->record.jump = p->row_source[i] < 0 ? p->variables + p->constraints : p->row_source[i];
+        }
+        count += is_pressed[k] != 0;
     }
-    IC_EACH_KINK(k, p)
-        if (is_crossed[k]) cross(s, k, 1), has_crossed = 1;
+    return count;
+}
+
+/* Crosses the marked borders. A point that passes right through a table's cell has further to go than one cell for each
+ * descent, so the tables are then let go, but for the borders that it has just met or turns back at. */
+static void cross(ic_solver *s, const double *is_pressed) {
+    const ic_plan *p = s->cx.plan;
+    double *values = s->trial.values;
+    int is_travelling = 0;
+    IC_EACH_KINK(k, p) is_travelling |= is_pressed[k] && is_passing(p, k, values[p->branch_side[k]]);
+    IC_EACH_KINK(k, p) {
+        double *side = values + p->branch_side[k];
+        const int other_end = k - p->branch_step[k],
+                  may_go = is_travelling && p->branch_step[k] && !p->branch_may_jump[k];
+        if (*side == 0 || (!is_pressed[k] && (!may_go || is_pressed[other_end]))) continue;
+        const int is_let_go = may_go && (!is_pressed[k] || is_passing(p, k, *side));
+        *side = is_let_go ? 0 : crossed(p, k, *side);
+        s->kinks.are_held &= !is_let_go;
+        s->duals.multiplier[p->trust_end + k] = 0;
+    }
+}
+
+/* So that the point can leave the kinks, the gap is at least this share of the cost's size, and follows the gains. */
+#define IC_CROSSED_GAP 1e-6
+#define IC_WIDEST_CROSSED_GAP 1e-3
+
+/* Crosses the kinks that a converged descent rests against, and keeps its multipliers. Returns 0 if
+ * there are none, or if the last crossing gained nothing: the point is then optimal on both sides. */
+IC_LINKAGE int ic_cross_kinks(ic_solver *s) {
+    const double cost = s->record.at_best.cost, size = ic_cost_size(&s->sizes), gain = s->kinks.cost - cost;
+    double *is_pressed = s->newton.row_direction;
+    if (!s->kinks.is_any_held || !(gain > ic_accuracy(&s->record, cost))) return 0;
+    const int count = mark_pressed(s, is_pressed);
+    cross(s, is_pressed);
     ic_apply_parameters(&s->trial);
-    if (!has_crossed) {
+    if (!count) {
         ic_evaluate_unknowns(&s->trial, s->model.centre);
         return 0;
     }
     s->kinks.cost = cost;
+    s->kinks.have_crossed = 1;
     ic_evaluate_at(&s->trial, s->model.centre);
     if (!ic_move_centre(s, IC_BOUNDS)) ic_set_out(s, NULL);
-    s->duals.barrier = ic_max(s->duals.barrier, IC_CROSSED_GAP * size[p->rows] / ic_pairs(&s->duals));
+    const double gap = ic_max(IC_CROSSED_GAP * size, ic_min(gain, IC_WIDEST_CROSSED_GAP * size));
+    s->duals.barrier = ic_max(s->duals.barrier, gap / ic_pairs(&s->duals));
     return 1;
 }

@@ -45,7 +45,7 @@ typedef struct {
         double cost;       /* before the last */
     } probes;
     struct {
-        int are_held, holds;
+        int are_held, is_any_held, have_crossed, holds;
         double cost; /* before the last crossing */
     } kinks;
     struct {
