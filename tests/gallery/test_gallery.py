@@ -7,11 +7,12 @@ import casadi as ca
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.spatial.distance import pdist
+from scipy.interpolate import CubicSpline, RectBivariateSpline
+from scipy.spatial.distance import cdist, pdist
 from scipy.spatial.transform import Rotation
 
 import innerconvex as ic
-from innerconvex.gallery import EXAMPLES, descent, flight, parking, rendezvous, replanning, slew, swap
+from innerconvex.gallery import EXAMPLES, climb, crossing, descent, flight, parking, rendezvous, replanning, slew, swap
 from innerconvex.trajectory import TrajectorySolver
 
 norm = np.linalg.norm
@@ -43,7 +44,7 @@ def flown(path, rate, start):
     return np.array(states)
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "crossing"])  # whose kinks stall IPOPT
 def test_ipopt_agrees(name, monkeypatch):
     result = ic.Solver(EXAMPLES[name].build(), tolerance=1e-7).solve()
     assert result.status == "converged"
@@ -165,3 +166,50 @@ def test_closed_loop_avoids_the_obstacle_in_half_the_steps():
     cold, plans = ic.Solver(replanning.trajectory().problem()), [plan for _, plan in steps[1:31]]
     colds = [cold.solve(parameters=plan.result.parameters) for plan in plans]
     assert 2 * sum(plan.newton_steps for plan in plans) <= sum(result.newton_steps for result in colds)
+
+
+def test_climb():
+    air, wing = CubicSpline(climb.HEIGHTS, climb.air_data()), CubicSpline(climb.MACHS, climb.wing_data())
+    engine = RectBivariateSpline(climb.MACHS, climb.HEIGHTS, climb.thrust_data())
+
+    def rate(state, planned):
+        (height, speed, angle, mass), attack = state, planned["attack"]
+        (density, sound), weight = air(height), mass * climb.GRAVITY
+        (slope, friction, induced), thrust = wing(speed / sound), engine(speed / sound, height).item()
+        lift, drag = np.array([slope * attack, friction + induced * slope * attack**2]) * density * speed**2 / 2
+        along = thrust * np.cos(attack) - climb.WING_AREA * drag - weight * np.sin(angle)
+        across = thrust * np.sin(attack) + climb.WING_AREA * lift - weight * np.cos(angle)
+        return [speed * np.sin(angle), along / mass, across / mass / speed, -thrust / climb.EXHAUST_SPEED]
+
+    arrival = flown(solved("climb"), rate, list(climb.START.values()))[-1]
+    np.testing.assert_array_less(np.abs(arrival[:3] - list(climb.END.values())), [10, 0.5, 2e-3])
+
+
+def test_crossing_beside_ipopt_on_the_true_shapes_and_on_another_map():
+    solver, half_cell = TrajectorySolver(crossing.trajectory()), np.diff(crossing.AXIS)[0] / 2
+    for is_taken in (crossing.occupancy().T, crossing.occupancy()):
+        path = solver.solve({"field": crossing.distance_field(is_taken)})
+        assert path.status == "converged"
+        nearest = cdist(path["position"], crossing.AXIS[np.argwhere(is_taken)]).min() - half_cell
+        assert nearest == pytest.approx(crossing.RADIUS, abs=half_cell / 4)
+
+    def least_cost(radius):
+        opti, step = ca.Opti(), path.times[1]
+        r, v, a = (opti.variable(*path["position"].shape) for _ in range(3))
+        opti.subject_to(ca.vec(ca.diff(v) - step * (a[:-1, :] + a[1:, :]) / 2) == 0)
+        opti.subject_to(ca.vec(ca.diff(r) - step * v[:-1, :] - step**2 * (a[:-1, :] / 3 + a[1:, :] / 6)) == 0)
+        opti.subject_to([r[0, :].T == crossing.START, r[-1, :].T == crossing.GOAL, ca.vec(v[[0, -1], :]) == 0])
+        opti.subject_to(ca.sum2(a**2) <= crossing.MOST_ACCELERATION**2)
+        for x, y, size in crossing.PILLARS:
+            opti.subject_to((r[:, 0] - x) ** 2 + (r[:, 1] - y) ** 2 >= (size + radius) ** 2)
+        for box in np.reshape(crossing.CRATES, (-1, 2, 2)):
+            gaps = [ca.fmax(0, ca.fabs(r[:, k] - box[:, k].mean()) - np.ptp(box[:, k]) / 2) for k in range(2)]
+            opti.subject_to(gaps[0] ** 2 + gaps[1] ** 2 >= radius**2)
+        opti.minimize(step * (ca.sumsqr(a) - ca.sumsqr(a[[0, -1], :]) / 2))
+        for symbol, name in ((r, "position"), (v, "velocity"), (a, "acceleration")):
+            opti.set_initial(symbol, path[name])
+        opti.solver("ipopt", {"print_time": False, "expand": True}, {"print_level": 0, "sb": "yes", "mu_init": 1e-5})
+        return opti.solve().value(opti.f)
+
+    # The cells move each outline by up to half their size.
+    assert least_cost(crossing.RADIUS - half_cell) < path.cost < least_cost(crossing.RADIUS + half_cell)

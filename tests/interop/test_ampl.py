@@ -2,14 +2,19 @@
 
 import json
 import math
+import os
 import random
+import sys
+from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
+import typer
 from typer.testing import CliRunner
 
 import innerconvex as ic
 from innerconvex.cli import application
+from innerconvex.cli.ampl_protocol import serve
 from innerconvex.interop.ampl import read_nl
 
 FUNCTIONS = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh atanh"
@@ -81,10 +86,60 @@ def test_integers_are_refused_by_name(tmp_path):
 
 
 def test_an_unreadable_operator_is_named(tmp_path):
-    model = hock_schittkowski_71()
-    model.switch = pyo.Constraint(expr=pyo.Expr_if(model.x[0] >= 2, model.x[1], model.x[2]) <= 9)
-    with pytest.raises(ic.ModelError, match="if-then-else"):
-        read_nl(written(model, tmp_path))
+    with pytest.raises(ic.ModelError, match="alldiff"):
+        read_nl(small(tmp_path, "o5|", "o74|"))
+
+
+@pytest.mark.parametrize(
+    ("expression", "value"),
+    [
+        ("o35|o23|v0|n2|o77|v0|n9", 1),  # if x <= 2 then x^2 else 9
+        ("o35|o70|2|o28|v0|n0|o29|v0|n1|n5|n7", 7),  # if x >= 0 and x > 1
+        ("o4|o0|v0|n6.5|n2", 1.5),
+        ("o6|n0.2|v0", 0),
+        ("o55|n-7|o0|v0|n1", -3),
+        ("o57|o2|v0|n1.257|n2", 1.26),
+        ("o58|o2|v0|n-1.257|n2", -1.25),
+        ("o64|3|n-1|n-2|n3|n0.5|n5|v0", 4),  # slopes -1, 3 and 5, with breaks at -2 and 0.5
+    ],
+)
+def test_conditions_roundings_and_piecewise_linear_terms(tmp_path, expression, value):
+    problem = read_nl(small(tmp_path, "o5|o0|v0|n-3|n2", expression))
+    assert ic.Solver(problem).solve(time_limit=0).history[0].cost == pytest.approx(value + 0.5)
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_pyomo_drives_the_command(sense, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    model = hock_schittkowski_71(sense)
+    model.huber = pyo.Constraint(expr=pyo.Expr_if(model.x[0] <= 2, model.x[0] ** 2, 4 * model.x[0] - 4) <= 9)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    outcome = pyo.SolverFactory("innerconvex").solve(model, options={"tol": 1e-9, "max_iterations": 99})
+    assert pyo.check_optimal_termination(outcome) and pyo.value(model.cost) == pytest.approx(int(sense) * 17.0140173)
+    duals = [int(sense) * model.dual[row] for row in (model.product, model.sphere)]
+    assert duals == pytest.approx([0.5522937, -0.1614686], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "code"), [(("", ""), "", 0), (("1 4|b", "1 -4|b"), "", 200), (("", ""), "max_iter 1", 400)]
+)
+def test_the_sol_file_holds_the_status(tmp_path, monkeypatch, change, options, code):
+    monkeypatch.setenv("innerconvex_options", options)
+    for _ in range(2):  # an earlier answer is replaced
+        serve([str(small(tmp_path, *change).with_suffix("")), "-AMPL", "wantsol=1"], "innerconvex")
+    lines = (tmp_path / "small.sol").read_text().splitlines()
+    assert lines[2:11] == "Options 3 1 1 0 1 1 1 1".split() and lines[-1] == f"objno 0 {code}"
+    assert code or list(map(float, lines[11:13])) == pytest.approx([-0.75, 2], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"), [([], "not overwritten"), (["tol"], "name=value"), (["tol=-1"], "tolerance")]
+)
+def test_the_protocol_refuses_bad_input_and_keeps_other_files(tmp_path, capsys, words, cause):
+    (kept := tmp_path / ("other.sol" if words else "small.sol")).write_text("contract Precious {}")
+    with pytest.raises(typer.Exit):
+        serve([str(small(tmp_path)), "-AMPL", *words], "innerconvex")
+    assert cause in capsys.readouterr().err and kept.read_text() == "contract Precious {}"
 
 
 def test_a_file_cut_at_any_line_is_refused(tmp_path):

@@ -104,7 +104,6 @@ def test_bad_options(options, message):
         ({"lbx": [0, 2], "ubx": 1}, r"lbx\[1\] \(2\) and ubx\[1\] \(1\)"),
         ({"ubx": [0, np.nan]}, "ubx holds NaN"),
         ({"lbw": 0}, "no input 'lbw'"),
-        ({"x0": X}, "numbers only"),
     ],
 )
 def test_bad_arguments(arguments, message):

@@ -122,7 +122,6 @@ def test_a_strict_limit_on_violation(options):
         ({"worhp.FeasibleOnly": True}, "any feasible point"),
         ({"knitro": {"option_file": "knitro.opt"}}, "cannot read"),
         ({"bonmin.cutoff": 0}, "rules out"),
-        ({"hess_lag": ca.Function()}, "derivatives come from the model"),
     ],
 )
 def test_refusals(options, message):

@@ -51,7 +51,6 @@ def test_each_form_of_constraints(constraints):
         ({"constraints": {"type": "le", "fun": sum}}, "'eq' or 'ineq'"),
         ({"constraints": [sum]}, r"constraints\[0\] must be a dict"),
         ({"constraints": {"type": "eq", "fun": lambda x: None}}, "must return real numbers"),
-        ({"constraints": {"type": "eq", "fun": max}}, r"constraints\[0\] cannot be traced"),
     ],
 )
 def test_bad_arguments(arguments, message):

@@ -9,6 +9,7 @@ from scipy.special import erfc, erfcx, expit, log_expit, log_ndtr, logsumexp, nd
 
 import innerconvex as ic
 from innerconvex.interop.tracing import TracedFunction
+from innerconvex.interop.untraced import UserFunction
 
 LOGISTIC = np.r_[np.linspace(-700, 700, 57), np.linspace(-40, 40, 81), -1e4, 1e4, 1e-3]
 GAUSSIAN = np.r_[np.linspace(-26, 26, 209), 2 - 1e-12, 2 + 1e-12]
@@ -56,7 +57,7 @@ CASES = {
 def test_values_and_derivatives(name):
     points, *closed_forms = CASES[name]
     x = ca.SX.sym("x")
-    expression = TracedFunction("f", closed_forms[0], x, [points[:1]]).expression
+    expression = TracedFunction(UserFunction("f", closed_forms[0], None), x, [points[:1]]).expression
     for order, closed_form in enumerate(closed_forms):
         with np.errstate(over="ignore"):
             expected = closed_form(points)

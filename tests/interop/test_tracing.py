@@ -1,7 +1,8 @@
-"""A NumPy-style function is traced exactly, or refused with advice."""
+"""A NumPy-style function is traced exactly, or called as a black box, with advice."""
 
 import itertools
 import math
+import re
 
 import casadi as ca
 import numpy as np
@@ -14,13 +15,14 @@ import innerconvex as ic
 from innerconvex.interop import symbols
 from innerconvex.interop.tracing import TracedFunction
 from innerconvex.interop.ufuncs import UFUNCS
+from innerconvex.interop.untraced import UserFunction
 
 A = np.arange(12.0).reshape(3, 4) - 4
 
 
 def assert_traced(function, points):
     x = ca.SX.sym("x", 4)
-    model = ca.Function("model", [x], [TracedFunction("f", function, x, points[:1]).expression])
+    model = ca.Function("model", [x], [TracedFunction(UserFunction("f", function, None), x, points[:1]).expression])
     for point in points:
         assert_allclose(model(point).full().ravel(), np.ravel(function(point.copy())), rtol=1e-11, atol=1e-13)
 
@@ -122,7 +124,7 @@ def hides_the_error(x):
 @pytest.mark.parametrize(
     ("function", "advice"),
     [
-        (lambda x: math.sin(x[0]), r"math\.sin\(x\[0\]\).*Write np\.sin"),
+        (lambda x: math.sin(x[0]), r"Write np\.sin.*math\.sin\(x\[0\]\)"),
         (lambda x: float(x @ x), "leave out float"),
         (lambda x: np.asarray(x, dtype=float).sum(), "dtype=float"),
         (lambda x: x[0] if x[0] > 0 else -x[0], "np.where"),
@@ -132,7 +134,7 @@ def hides_the_error(x):
         (lambda x: np.maximum(np.array([x[0], x[1]]), 0).sum(), "np.stack"),
         (lambda x: scipy.special.gamma(x[0]), "gamma has no symbolic form"),
         (lambda x: np.linalg.det(np.outer(x, x)), "Write it with arithmetic"),
-        (writes_into_floats, r"out\[0\] = x\[0\].*dtype=x\.dtype"),
+        (writes_into_floats, r"dtype=x\.dtype.*out\[0\] = x\[0\]"),
         (writes_a_slice, r"dtype=x\.dtype"),
         (adds_to_floats, r"a = a \+ b"),
         (hides_the_error, "branches"),
@@ -140,14 +142,13 @@ def hides_the_error(x):
         (lambda x: x @ x + (x[0] if isinstance(x[0], float) else 0), "its trace gives"),
     ],
 )
-def test_refusals(function, advice):
-    with pytest.raises(ic.ModelError, match=f"fun cannot be traced.*{advice}"):
-        ic.minimize(function, [1.0, 2.0])
+def test_a_function_that_cannot_be_traced_gets_advice(function, advice):
+    assert re.search(advice, ic.minimize(function, [1.0, 2.0], time_limit=0).untraced["fun"])
 
 
 def test_a_difference_that_shows_only_at_the_answer_is_caught():
     def function(x):
         return (x[0] - 100) ** 2 + (1 if isinstance(x[0], float) and x[0] > 50 else 0)
 
-    with pytest.raises(ic.ModelError, match="it returns 1,"):
-        ic.minimize(function, [1.0])
+    result = ic.minimize(function, [1.0])
+    assert "it returns 1," in result.untraced["fun"] and result.fun == pytest.approx(1)

@@ -98,11 +98,6 @@ def bounded_by_a_variable():
     ic.Solver(problem)
 
 
-def interpolated():
-    v = ca.MX.sym("v")
-    ic.Solver(ic.Problem.from_nlp({"x": v, "f": ca.interpolant("table", "linear", [[0, 1, 2]], [1, 0, 1])(v)}))
-
-
 ERRORS = [
     (lambda: simple(f=x), "cost must be a scalar"),
     (lambda: simple(f=p * x[0]), "free symbols.*: p"),
@@ -142,7 +137,7 @@ ERRORS = [
     (lambda: constrained(lambda v: v + 1), "no comparison"),
     (lambda: constrained(lambda v: False), "never true"),
     (bounded_by_a_variable, "may depend only on parameters"),
-    (interpolated, "expand to SX"),
+    (lambda: ic.Solver(simple(g=ca.vertcat(x[0], x[0] ** 2 + np.nan))), r"constraint g\[1\] holds a NaN constant"),
 ]
 
 
@@ -150,22 +145,6 @@ ERRORS = [
 def test_bad_input_names_its_cause(mistake, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         mistake()
-
-
-@pytest.mark.parametrize(
-    ("row", "cause"),
-    [
-        (ca.floor(x[0]), "floor"),
-        (ca.ceil(x[0] * x[1]), "ceil"),
-        (ca.fmod(x[0], 2), "fmod"),
-        (ca.sign(x[0]), "sign"),
-        (x[1] * (x[0] < 1), "comparison '<'"),
-        (x[0] ** 2 + np.nan, "NaN constant"),
-    ],
-)
-def test_jumps_are_refused_by_name(row, cause):
-    with pytest.raises(ic.ModelError, match=rf"constraint g\[1\] .*{cause}"):
-        ic.Solver(simple(g=ca.vertcat(x[0], row)))
 
 
 def test_a_jump_in_a_parameter_is_fine():

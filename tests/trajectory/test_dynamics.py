@@ -61,8 +61,7 @@ def test_a_step_in_the_dynamics_is_not_taken_for_linear():
     _, v = trajectory.state("x"), trajectory.state("v")
     trajectory.dynamics(x=v, v=-ca.sign(v))  # dry friction
     trajectory.start(x=0, v=2)
-    with pytest.raises(ic.ModelError, match=r"dynamics.*discontinuous"):
-        TrajectorySolver(trajectory)
+    assert TrajectorySolver(trajectory).solve()["v"] == pytest.approx([2, 1.5, 1])
 
 
 def test_dynamics_error_shows_a_coarse_integration():

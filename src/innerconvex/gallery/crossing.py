@@ -1,4 +1,4 @@
-"""A round robot crosses a made-up occupancy map. The map's distance field is a parameter, so a new map needs no build."""
+"""A round robot crosses a made-up occupancy map. Its distance field is a parameter, so a new map needs no build."""
 
 import casadi as ca
 import numpy as np
@@ -7,7 +7,7 @@ from scipy.ndimage import distance_transform_edt
 from innerconvex.trajectory import Trajectory
 
 AXIS = np.linspace(0, 10, 200)  # m, the cells' centres in both directions
-RADIUS, MOST_ACCELERATION = 0.35, 0.6  # m, m/s^2
+RADIUS, MOST_ACCELERATION = 0.35, 0.9  # m, m/s^2
 START, GOAL = np.array([0.8, 1.0]), np.array([9.2, 9.0])
 CRATES = ((2.0, 3.6, 2.9, 4.6), (5.6, 3.0, 8.6, 5.2), (3.0, 7.2, 5.4, 8.0))  # left, bottom, right and top
 PILLARS = ((3.0, 2.2, 0.7), (4.3, 5.4, 0.6), (7.2, 7.5, 0.8))  # centre and radius

@@ -27,13 +27,17 @@ def find_jumps(graph: Graph, roots: Sequence[int], name_of: Callable[[int], str]
     operation, left, right, kind = graph.columns()[:4]
     left = np.where((operation < 0) | (operation == ca.OP_IF_ELSE_ZERO) | (operation == FREEZE), -1, left)
 
-    def holders(is_marked: np.ndarray) -> list[int]:
-        return np.flatnonzero(longest_paths(left, right, is_marked)[list(roots)]).tolist() if is_marked.any() else []
+    def holders(is_marked: np.ndarray, stops: Sequence[int] = ()) -> list[int]:
+        if not is_marked.any():
+            return []
+        operands = (np.where(np.isin(operation, stops), -1, operand) for operand in (left, right))
+        return np.flatnonzero(longest_paths(next(operands), next(operands), is_marked)[list(roots)]).tolist()
 
     is_nan = np.zeros(len(operation), dtype=bool)
     if any(map(math.isnan, graph.number.values())):
         is_nan[[node for node, value in graph.number.items() if math.isnan(value)]] = True
-    if faulty := holders(is_nan):
+    # In a branch, NaN marks the edge of a domain.
+    if faulty := holders(is_nan, [ca.OP_IF_ELSE_ZERO, ca.OP_FMIN, ca.OP_FMAX]):
         raise ModelError(f"{name_of(faulty[0])} holds a NaN constant")
     present = np.bincount(operation[(kind >= AFFINE) & (operation >= 0)], minlength=256) > 0
     kinds = {name: codes for name, codes in _JUMPS.items() if present[codes].any()}
