@@ -145,3 +145,31 @@ def test_opti_holds_the_answer_also_after_a_failure_and_in_its_callback():
     with pytest.raises(RuntimeError, match="Infeasible"):
         ic.solve_opti(opti)
     assert -1 <= opti.debug.value(x) <= 0.5
+
+
+@pytest.mark.parametrize("kind", [ca.SX, ca.MX])
+def test_model_with_no_variables_is_evaluated(kind):
+    p = kind.sym("p")
+    solver = ic.nlpsol("solver", {"x": kind(0, 1), "p": p, "f": p**2, "g": p + 1})
+    answer = solver(p=3, ubg=5)
+    assert solver.stats()["success"] and answer["x"].is_empty()
+    assert [float(answer[name]) for name in ("f", "g", "lam_p")] == [9, 4, -6]
+    solver(p=3, ubg=2)
+    assert solver.stats()["status"] == "infeasible"
+
+
+def test_large_dense_solve_in_a_few_variables_is_left_to_casadi():
+    """Expanded, this model would be past the limit on operations."""
+    rng = np.random.default_rng(0)
+    size, x, p = 250, ca.MX.sym("x", 3), ca.MX.sym("p")
+    first, second = rng.normal(size=(2, size, size)) / size
+    response = ca.solve(np.eye(size) + x[0] * first + x[1] ** 2 * second, p * x[2] + rng.normal(size=size), "lapacklu")
+    g = ca.vertcat(x[0] - x[1], ca.sum1(response) / size)
+    nlp = {"x": x, "p": p, "f": ca.sumsqr(response) / size + ca.sumsqr(x - 1), "g": g}
+    numbers = {"x0": 0, "p": 2, "lbg": [0.5, -np.inf], "ubg": [np.inf, 0.1]}
+    quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "hessian_approximation": "limited-memory"}}
+    solver = ic.nlpsol("solver", nlp)
+    ours, peer = solver(**numbers), ca.nlpsol("peer", "ipopt", nlp, quiet)(**numbers)
+    assert solver.stats()["success"]
+    for name in ("x", "f", "g", "lam_g", "lam_p"):
+        np.testing.assert_allclose(ours[name], peer[name], atol=1e-4)

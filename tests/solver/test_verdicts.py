@@ -147,3 +147,22 @@ def test_a_wide_sum_keeps_its_sign(cost, least, method):
     model, start = Model(ca.vertcat(*ca.symvar(cost)), cost), 3 * np.linspace(1, 2, 17)
     result = model.solve(start, method=method)
     assert (result.status, result.cost) == ("converged", pytest.approx(least, rel=1e-5))
+
+
+@pytest.mark.parametrize("nodes", [50, 100])
+def test_beam_of_four_integrals_in_uneven_units_is_not_called_infeasible(nodes):
+    """A cantilever under an even load, with each derivative of its deflection scaled as a designer would."""
+    length, stiffness, load = 17.0, 3.1e5, 150.0
+    problem = ic.Problem()
+    scales = {"u": length**4 * load / stiffness, "du": length**3 * load / stiffness, "m": length**2 * load}
+    scales["v"] = length * load
+    u, du, moment, shear = (scale * problem.variable(name, nodes) for name, scale in scales.items())
+    step = length / (nodes - 1)
+    rates = du, moment / stiffness, shear, load * ca.DM.ones(nodes)
+    for name, value, rate in zip(scales, (u, du, moment, shear), rates, strict=True):
+        problem.constrain(f"{name} step", ca.diff(value) == step * (rate[1:] + rate[:-1]) / 2)
+    problem.constrain("ends", [u[0] == 0, du[0] == 0, moment[-1] == 0, shear[-1] == 0])
+    problem.minimize(0)
+    result = ic.Solver(problem).solve()
+    assert result.status == "converged"
+    assert result["u"][-1] == pytest.approx(1 / 8, rel=1e-3)

@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.interop.bound_patterns import pattern_of, solver_for
+from innerconvex.interop.heavy_rows import with_heavy_rows_opaque
 from innerconvex.interop.nlpsol_options import Settings, integer_error
 from innerconvex.interop.nlpsol_stats import stats_of
 from innerconvex.model.names import Array, numbers
@@ -45,12 +46,16 @@ class _Answer(dict[str, ca.DM]):
 class NlpCore:
     def __init__(self, name: str, nlp: Any, settings: Settings) -> None:
         Solver(_trivial_problem(), **settings.solver)  # reports a bad option now, and not at the first call
-        nlp = _as_dict(nlp)
+        nlp, self._heavy_rows = with_heavy_rows_opaque(_as_dict(nlp))
+        # A model with no variables is only evaluated, as IPOPT allows. It gets one that is fixed and hidden.
+        self._is_padded = isinstance(nlp, Mapping) and isinstance(x := nlp.get("x"), ca.SX | ca.MX) and x.is_empty()
+        if self._is_padded:
+            nlp = {**nlp, "x": type(nlp["x"]).sym("unused")}
         self.name, self._settings = name, settings
         self._problem = problem = Problem.from_nlp(nlp)
         x, p, _, g = problem._expressions()
         self.parameter_shape = nlp["p"].shape if p.numel() and hasattr(nlp["p"], "shape") else p.shape
-        variables, constraints = x.numel(), g.numel()
+        variables, constraints = x.numel() - self._is_padded, g.numel()
         self.inputs = {  # each with its size and default
             "x0": (variables, 0.0),
             "p": (p.numel(), 0.0),
@@ -70,6 +75,8 @@ class NlpCore:
         if unknown := [name for name in arguments if name not in self.inputs]:
             raise TypeError(f"{self.name} has no input {unknown[0]!r}; the inputs are {', '.join(self.inputs)}")
         given = {name: _column(arguments.get(name), name, *form) for name, form in self.inputs.items()}
+        if self._is_padded:
+            given |= {name: np.zeros(1) for name in ("x0", "lbx", "ubx", "lam_x0")}
         lower, upper = np.r_[given["lbx"], given["lbg"]], np.r_[given["ubx"], given["ubg"]]
         rules, variables = self._settings.bounds, len(given["x0"])
         pattern, bounds = pattern_of(*rules.applied(lower, upper, variables), variables)
@@ -87,10 +94,10 @@ class NlpCore:
             raise RuntimeError(f"{self.name} failed: {result.message}")
         lam_g = self._sign * result.constraint_multipliers
         outputs: dict[str, Any] = {
-            "x": result.x,
+            "x": result.x[self._is_padded :],
             "f": self._sign * result.cost,
             "g": result.constraints,
-            "lam_x": self._sign * result.bound_multipliers,
+            "lam_x": self._sign * result.bound_multipliers[self._is_padded :],
             "lam_g": lam_g,
         }
         answer = {name: ca.DM(value) if np.size(value) else ca.DM() for name, value in outputs.items()}

@@ -202,6 +202,9 @@ def _bound(node: ca.MX) -> int:
     if node.op() == ca.OP_MTIMES:
         per_column = np.diff(node.dep(1).colind())
         return 2 * int(per_column[node.dep(2).row()].sum())
+    if node.op() == ca.OP_SOLVE:  # exact for a dense matrix, and about right for a banded one
+        matrix = node.dep(1)
+        return matrix.nnz() * (2 * matrix.nnz() // (3 * max(matrix.size1(), 1)) + 2 * node.size2())
     if node.is_unary() or node.is_binary():
         return node.nnz()
     is_reduction = node.op() in _REDUCTIONS

@@ -15,6 +15,22 @@ static double push_of(const ic_solver *s) {
     return s->given_multipliers ? IC_WARM_PUSH : IC_COLD_PUSH;
 }
 
+/* Along a chain of rows, as in a beam's, the review of units can shrink sizes link by link until the walk is stuck.
+ * Returns whether it gets inside with the borrowed sizes. If not, the first walk's point and verdict stand. */
+static int enters_with_even_sizes(ic_solver *s) {
+    const int culprit = s->record.culprit;
+    ic_copy(s->bookmark, s->trial.values, s->cx.plan->variables);
+    ic_clear(s->sizes.corrected, s->cx.plan->unknowns);
+    ic_evaluate_at(&s->trial, s->record.best);
+    ic_size_unknowns(&s->sizes, &s->trial);
+    const int is_inside = ic_enter(s, push_of(s)) && ic_meets_linear_rows(&s->trial);
+    s->record.culprit = is_inside ? -1 : culprit;
+    if (!is_inside) ic_evaluate_at(&s->trial, s->record.best);
+    ic_take_bearings(s);
+    if (!is_inside) ic_evaluate_at(&s->trial, s->bookmark);
+    return is_inside;
+}
+
 /* Moves the start onto the linear constraints. Returns whether they admit a point. */
 static int enter_from_start(ic_solver *s) {
     /* The equalities tell of the sizes, but the small push from the bounds would only mislead. */
@@ -22,7 +38,8 @@ static int enter_from_start(ic_solver *s) {
         if (ic_clip_to_bounds(&s->trial)) ic_settle(&s->trial, 1);
         ic_take_bearings(s);
     }
-    const int is_consistent = ic_enter(s, push_of(s));
+    int is_consistent = ic_enter(s, push_of(s));
+    if (!ic_meets_linear_rows(&s->trial) && ic_has_uneven_units(&s->sizes)) is_consistent |= enters_with_even_sizes(s);
     const int has_moved = memcmp(s->trial.values, s->record.best, (size_t)s->cx.plan->variables * sizeof(double));
     if (has_moved) ic_offer(&s->record, &s->trial, NAN, IC_INSIST);
     return is_consistent || s->record.at_best.admissible;
