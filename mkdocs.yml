@@ -26,6 +26,7 @@ nav:
   - index.md
   - tutorial.md
   - modelling.md
+  - tables.md
   - trajectories.md
   - gallery.md
   - migrating.md

@@ -17,7 +17,7 @@ from innerconvex.model.expansion import may_exceed
 from innerconvex.model.names import Array
 
 _MOST_VARIABLES = 100  # a secant curvature takes about one step for each to learn
-_HEAVY_MODEL = 1_000_000  # operations, which take some ten seconds to build
+_HEAVY_MODEL, _HEAVY_SHARE = 200_000, 10_000  # operations in all and for each variable, which take seconds to build
 _HEAVY_ROW = 10_000  # shorter ones keep their structure, so that bounds written as constraints stay bounds
 
 
@@ -27,7 +27,8 @@ def with_heavy_rows_opaque(nlp: Any) -> tuple[Any, PythonFunction | None]:
         return nlp, None
     try:
         p, f, g = (ca.MX(nlp.get(key, ca.MX(0, 1))) for key in "pfg")
-        if not (x.is_dense() and p.is_dense() and _is_longer(x, p, [f, g], _HEAVY_MODEL)):
+        most = max(_HEAVY_MODEL, _HEAVY_SHARE * x.numel())
+        if not (x.is_dense() and p.is_dense() and _is_longer(x, p, [f, g], most)):
             return nlp, None
     except (RuntimeError, NotImplementedError):  # `Problem.from_nlp` says what is wrong
         return nlp, None
