@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -21,10 +21,17 @@ class Between(NamedTuple):
     ends: ca.Function  # (point, constants) -> the proven rows
     sampled: ca.Function  # (point, constants) -> the rows that have no proof
     sampled_rows: list[int]  # their indices in the constraint
+    window: tuple[float, float] | None = None
 
     @property
     def is_proven(self) -> bool:
         return not self.sampled_rows
+
+    def in_window(self, system: System, rows: Any) -> Any:
+        """Return rows that have a column for each interval, with room in those outside the window."""
+        if self.window:
+            rows[:, np.flatnonzero((system.middles < self.window[0]) | (system.middles > self.window[1])).tolist()] = -1
+        return rows
 
     def proof(self, nodes: Nodes, pieces: int) -> ca.SX:
         """Return a column for each interval. Together with the rows at the nodes, they are the proof."""
@@ -33,13 +40,14 @@ class Between(NamedTuple):
             points = nodes.within(np.arange(len(lengths)), piece / pieces)
             columns += [evaluate(self.ends, points, nodes.constants)] if piece else []
             columns.append(evaluate(self.inner, points, nodes.slopes, nodes.constants, lengths[None] / pieces))
-        return ca.vertcat(*columns)
+        return self.in_window(nodes.system, ca.vertcat(*columns))
 
     def samples(self, nodes: Nodes, pieces: int) -> list[ca.SX]:
         """Return the rows without a proof in the middle of each piece and where two pieces meet."""
         intervals = np.arange(len(nodes.system.lengths))
         fractions = np.arange(1, 0 if self.is_proven else 2 * pieces) / (2 * pieces)
-        return [evaluate(self.sampled, nodes.within(intervals, fraction), nodes.constants) for fraction in fractions]
+        points = (nodes.within(intervals, fraction) for fraction in fractions)
+        return [evaluate(self.sampled, at, nodes.constants) for at in points]
 
 
 def between_nodes(system: System, condition: Condition) -> Between:
@@ -58,4 +66,5 @@ def between_nodes(system: System, condition: Condition) -> Between:
             proven.append(index)
     coefficients = ca.Function("inner", [system.point, system.flow.slope, system.constants, length], [stacked(inner)])
     excess = condition.excess()
-    return Between(coefficients, system.function(excess[proven, :]), system.function(excess[sampled, :]), sampled)
+    functions = system.function(excess[proven, :]), system.function(excess[sampled, :])
+    return Between(coefficients, *functions, sampled, condition.window)

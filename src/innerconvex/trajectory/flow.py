@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Container
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -12,45 +13,92 @@ import numpy as np
 from innerconvex.model.names import Array
 from innerconvex.trajectory.dependence import is_nonlinear
 from innerconvex.trajectory.linear import transition_of
-from innerconvex.trajectory.statement import Statement, stacked
+from innerconvex.trajectory.statement import stacked
+
+_INSIDE = 1e-9  # of a step. A stage this far inside it sees the right side of a jump in time at its end
+_STAGES = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))  # Runge-Kutta's times and weights
+
+
+class Motion(NamedTuple):
+    """The dynamics, whatever the scheme."""
+
+    x: ca.SX
+    u: ca.SX  # with the references and the controls' rates
+    time: ca.SX
+    constants: ca.SX
+    unknowns: ca.SX  # among the constants
+    rates: ca.SX
+    ramps: list[bool]  # whether each of u runs straight from node to node
+    algebraic: list[int]  # the entries of x whose rate is a residual
+    jumps_in_time: bool
 
 
 class Flow:
-    """The motion of a point (states, controls, time) while the controls change at a constant slope."""
+    """The motion of a point (states, controls, time) while the controls change at a constant slope.
 
-    def __init__(self, x: ca.SX, u: ca.SX, time: ca.SX, constants: ca.SX, rates: ca.SX, statement: Statement) -> None:
+    Under Radau's scheme the `others` stay where they are, since the problem's unknowns carry them.
+    """
+
+    def __init__(self, motion: Motion, scheme: str, substeps: int) -> None:
+        x, u, time, constants = motion[:4]
         point, slope, elapsed = stacked([x, u, time]), ca.SX.sym("slope", u.numel()), ca.SX.sym("elapsed")
-        self.slope = slope
-        motion = stacked([rates, slope if statement.is_first_order else ca.SX.zeros(u.numel()), ca.SX(1)])
-        self.rate = ca.Function("rate", [point, slope, constants], [motion])
-        self.series = _series(point, motion)
-        self._others = [index for index in range(x.numel()) if index not in self.series]
-        unknowns = statement.variable_symbols()
-        self._transition = (
-            transition_of(stacked([x, u]), time, slope, constants, unknowns, motion[:-1]) if self._others else None
+        self.slope, self.arguments = slope, [point, slope, constants, elapsed]
+        self.inside = _INSIDE * motion.jumps_in_time
+        rates = stacked(
+            [motion.rates, *(slope[k] if ramps else ca.SX(0) for k, ramps in enumerate(motion.ramps)), ca.SX(1)]
         )
+        self.rate = ca.Function("rate", [point, slope, constants], [rates])
+        self.series = _series(point, rates, range(x.numel()) if scheme == "discrete" else motion.algebraic)
+        self.others = [index for index in range(x.numel()) if index not in self.series]
+        self.transition = None
+        if self.others and scheme == "runge-kutta":
+            self.transition = transition_of(stacked([x, u]), time, slope, constants, motion.unknowns, rates[:-1])
+        self.scheme = scheme if self.others and self.transition is None else "exact"
+        self.stages: list[tuple[float, ca.SX]] = []  # each weight and point of Runge-Kutta's quadrature
         moved = ca.SX(point)
-        if self._others and self._transition is None:
-            for _ in range(statement.substeps):
-                moved = self._runge_kutta(moved, slope, constants, elapsed / statement.substeps)
-        for index, terms in self.series.items():
-            moved[index] = sum(term * elapsed**power for power, term in enumerate(terms))
-        self._step = ca.Function("step", [point, slope, constants, elapsed], [moved])
+        for number in range(substeps * (self.scheme == "runge-kutta")):
+            moved = self._runge_kutta(moved, number, substeps)
+        self._step = ca.Function("step", self.arguments, [self.with_series(moved, 1.0)])
 
-    def _runge_kutta(self, point: ca.SX, slope: ca.SX, constants: ca.SX, step: ca.SX) -> ca.SX:
-        first = self.rate(point, slope, constants)
-        second = self.rate(point + step / 2 * first, slope, constants)
-        third = self.rate(point + step / 2 * second, slope, constants)
-        fourth = self.rate(point + step * third, slope, constants)
-        return point + step / 6 * (first + 2 * second + 2 * third + fourth)
+    def with_series(self, point: ca.SX, fraction: float, first: int = 0) -> ca.SX:
+        """Return the point with the exact value, at this share of the elapsed time, of entries that have one."""
+        moved, elapsed = ca.SX(point), fraction * self.arguments[-1]
+        for index, terms in self.series.items():
+            if index >= first:
+                moved[index] = sum(term * elapsed**power for power, term in enumerate(terms))
+        return moved
+
+    def _runge_kutta(self, point: ca.SX, number: int, substeps: int) -> ca.SX:
+        _, slope, constants, elapsed = self.arguments
+        step, rates = elapsed / substeps, [ca.SX.zeros(point.numel())]
+        for share, weight in _STAGES:
+            # Exact controls are the same expression in each stage at one time, so a cost on them counts once.
+            stage = self.with_series(point + share * step * rates[-1], (number + share) / substeps, self._first_control)
+            stage[-1] += self.inside * (1 - 2 * share) * step
+            self.stages.append((weight / substeps, stage))
+            rates.append(self.rate(stage, slope, constants))
+        return point + step / 6 * (rates[1] + 2 * rates[2] + 2 * rates[3] + rates[4])
+
+    @property
+    def _first_control(self) -> int:
+        return int(self.arguments[0].numel() - self.slope.numel() - 1)
 
     def __call__(self, points: Any, slopes: Any, constants: Any, starts: Array, elapsed: Array) -> Any:
         """Return each column after its own time. SX gives SX, and an array gives an array."""
         moved = evaluate(self._step, points, slopes, constants, elapsed[None, :])
-        if self._transition is not None:
-            exact = self._transition(points[:-1, :], slopes, constants, starts, elapsed)
-            moved[self._others, :] = exact[self._others, :]
+        if self.transition is not None:
+            exact = self.transition(points[:-1, :], slopes, constants, starts, elapsed)
+            moved[self.others, :] = exact[self.others, :]
         return moved
+
+
+def times_each(columns: Any, factors: Array) -> Any:
+    """Multiply each column by its own number."""
+    return columns * (np.tile(factors, (columns.shape[0], 1)) if isinstance(columns, ca.SX) else factors)
+
+
+def joined(rows: Any) -> Any:
+    return ca.vertcat(*rows) if any(isinstance(row, ca.SX) for row in rows) else np.vstack(rows)
 
 
 def evaluate(function: ca.Function, *arguments: Any) -> Any:
@@ -72,15 +120,16 @@ def evaluate(function: ca.Function, *arguments: Any) -> Any:
     return result.T
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def _mapped(function: ca.Function, count: int, shared: tuple[int, ...]) -> ca.Function:
     """Mapping over a dense grid takes longer than evaluating on it."""
     return function.map(count, [k in shared for k in range(function.n_in())], [False] * function.n_out())
 
 
-def _series(point: ca.SX, motion: ca.SX) -> dict[int, list[ca.SX]]:
+def _series(point: ca.SX, motion: ca.SX, excluded: Container[int]) -> dict[int, list[ca.SX]]:
     """Return the Taylor coefficients in time of each entry whose series ends, as a chain's does."""
-    curved, needs = is_nonlinear(motion, point), [set[int]() for _ in range(point.numel())]
+    curved = [bends or index in excluded for index, bends in enumerate(is_nonlinear(motion, point))]
+    needs = [set[int]() for _ in range(point.numel())]
     jacobian = ca.jacobian(
         stacked(ca.SX(0) if bends else rate for rate, bends in zip(motion.nonzeros(), curved, strict=True)), point
     )

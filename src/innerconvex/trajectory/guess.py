@@ -1,4 +1,4 @@
-"""The first guess: the gentlest path that meets the linear dynamics, the boundary conditions and the waypoints.
+"""The first guess: the gentlest path that meets the linear dynamics, the boundary conditions and the joins.
 
 It solves one least-squares problem with constant matrices, so it is a formula in the parameters
 and is exported with the solver.
@@ -11,10 +11,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from innerconvex.model.names import Array, Layout
+from innerconvex.model.names import Array
+from innerconvex.trajectory.assembly import Assembly
 from innerconvex.trajectory.dependence import depends, is_nonlinear
 from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.statement import stacked
+from innerconvex.trajectory.statement import Condition, stacked
 from innerconvex.trajectory.system import System
 
 _RIDGE = 1e-14  # pulls towards zero whatever nothing else decides
@@ -22,36 +23,57 @@ _SLACK = 1e-10  # lets equalities repeat or contradict each other
 _NEGLIGIBLE = 1e-15
 
 
-def first_guess(system: System) -> dict[str, ca.SX]:
-    """Return each state and control at its nodes, in terms of the statement's parameters."""
-    statement = system.statement
-    layout = Layout({name: (s.symbol.numel(), system.columns(s)) for name, s in statement.signals.items()})
-    values = {name: ca.SX.sym(name, *shape) for name, shape in layout.shapes.items()}
-    unknowns, parameters = stacked(values.values()), statement.parameter_symbols()
-    constants = stacked([*(variable.guess for variable in statement.variables.values()), parameters])
-    nodes = Nodes(system, values, constants)
-    defects = ca.vec(nodes.defects())
-    fixed = [
-        system.function((c.rows - c.bounds)[np.flatnonzero(c.sides == 0).tolist(), :])(nodes.point(c.at), constants)
-        for c in system.conditions.values()
-        if c.at is not None
-    ]
-    rows, matrix = _linear_rows(stacked([defects, *fixed]), unknowns, parameters)
-    is_governed = np.isin(np.arange(system.x.numel()), rows[rows < defects.numel()] % system.x.numel())
-    target = stacked(_target(system, name, constants) for name in layout.shapes)
-    misses = ca.substitute(stacked([defects, *fixed])[rows.tolist(), :], unknowns, target)
-    guess = target - _correction(_weights(system, layout, matrix, is_governed), matrix, misses)
+def first_guess(assembly: Assembly) -> dict[str, ca.SX]:
+    """Return each state and control at its nodes, by the problem's names and in terms of the statement's parameters."""
+    outline, layout = assembly.outline, assembly.signal_layout()
+    signals = {name: ca.SX.sym("signal", *shape) for name, shape in layout.shapes.items()}
+    constants = {name: entry.guess for name, entry in outline.variables().items()}
+    values = signals | constants | {name: entry.symbol for name, entry in outline.parameters().items()}
+    paths = [Nodes(system, values) for system in assembly.systems]
+    defects = [ca.vec(nodes.equations()[0]) for nodes in paths]
+    ties = assembly.resolved([_equalities(relation) for relation in outline.relations.values()], values, paths)
+    equalities = stacked([*defects, *(rows for nodes in paths for rows in _fixed(nodes)), *ties])
+    unknowns = stacked(signals.values())
+    rows, matrix = _linear_rows(equalities, unknowns, assembly.parameter_symbols())
+    effects, blocks, first = matrix.multiply(matrix).sum(axis=0), [], 0
+    for system, own in zip(assembly.systems, defects, strict=True):
+        governing = rows[(first <= rows) & (rows < first + own.numel())] - first
+        is_governed = np.isin(np.arange(system.x.numel()), governing % system.x.numel())
+        blocks += [
+            _weights(system, name, effects[layout.slices[system.name(name)]], is_governed)
+            for name in system.statement.signals
+        ]
+        first += own.numel()
+    weights = sp.csr_array(sp.block_diag(blocks) + _RIDGE * sp.eye_array(layout.size))
+    target = stacked(_target(nodes, name) for nodes in paths for name in nodes.system.statement.signals)
+    guess = target - _correction(weights, matrix, ca.substitute(equalities[rows.tolist(), :], unknowns, target))
     return {name: ca.reshape(guess[part], layout.shapes[name]) for name, part in layout.slices.items()}
 
 
-def _target(system: System, name: str, constants: ca.SX) -> ca.SX:
+def _equalities(condition: Condition) -> ca.SX:
+    return (condition.rows - condition.bounds)[np.flatnonzero(condition.sides == 0).tolist(), :]
+
+
+def _fixed(nodes: Nodes) -> list[ca.SX]:
+    """Return the equalities that hold at one time, or of the path as a whole."""
+    system = nodes.system
+    return [
+        system.function(_equalities(condition))(nodes.point(condition.at or 0.0), nodes.constants)
+        for condition in system.conditions.values()
+        if condition.penalty is None and (condition.at is not None or not any(depends(condition.rows, system.point)))
+    ]
+
+
+def _target(nodes: Nodes, name: str) -> ca.SX:
+    system = nodes.system
     signal = system.statement.signals[name]
     count = system.columns(signal)
     if signal.guess is None:
         return ca.SX.zeros(signal.symbol.numel(), count)
     stored = system.real(signal.guess) * system.stretch**signal.order
     times = system.grid if count == len(system.grid) else system.middles
-    return ca.Function("guess", [system.statement.time, system.constants], [stored]).map(count)(times[None], constants)
+    function = ca.Function("guess", [system.statement.time, system.constants], [stored])
+    return function.map(count)(times[None], nodes.constants)
 
 
 def _linear_rows(rows: ca.SX, unknowns: ca.SX, parameters: ca.SX) -> tuple[np.ndarray, sp.csr_array]:
@@ -63,22 +85,19 @@ def _linear_rows(rows: ca.SX, unknowns: ca.SX, parameters: ca.SX) -> tuple[np.nd
     return linear[kept], sp.csr_array(ca.evalf(jacobian[kept.tolist(), :]).sparse())
 
 
-def _weights(system: System, layout: Layout, matrix: sp.csr_array, is_governed: np.ndarray) -> sp.csr_array:
-    effects = (matrix.multiply(matrix)).sum(axis=0)
-    blocks = []
-    for name, (size, count) in layout.shapes.items():
-        signal = system.statement.signals[name]
-        if signal.is_control:  # weighed by its effect on the states, so that its unit does not matter
-            effect = effects[layout.slices[name]].reshape(count, size).mean(axis=0)
-            spans = system.lengths if count == len(system.lengths) else np.convolve(system.lengths, [0.5, 0.5])
-            blocks.append(sp.diags_array(np.outer(spans / spans.mean(), np.where(effect > 0, effect, 1)).ravel()))
-        elif signal.guess is not None:
-            blocks.append(sp.eye_array(size * count))
-        else:  # a state that no linear dynamics govern runs straight from one fixed value to the next
-            steps = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(count - 1, count))
-            bending = steps.T @ sp.diags_array(system.lengths.mean() / system.lengths) @ steps
-            blocks.append(sp.kron(bending, sp.diags_array(1.0 * ~is_governed[system.layout.slices[name]])))
-    return sp.csr_array(sp.block_diag(blocks) + _RIDGE * sp.eye_array(layout.size))
+def _weights(system: System, name: str, effects: Array, is_governed: np.ndarray) -> sp.sparray:
+    signal = system.statement.signals[name]
+    size, count = signal.symbol.numel(), system.columns(signal)
+    if signal.is_control:  # weighed by its effect on the states, so that its unit does not matter
+        effect = effects.reshape(count, size).mean(axis=0)
+        spans = system.lengths if count == len(system.lengths) else np.convolve(system.lengths, [0.5, 0.5])
+        return sp.diags_array(np.outer(spans / spans.mean(), np.where(effect > 0, effect, 1)).ravel())
+    if signal.guess is not None:
+        return sp.eye_array(size * count)
+    # A state that no linear dynamics govern runs straight from one fixed value to the next.
+    steps = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(count - 1, count))
+    bending = steps.T @ sp.diags_array(system.lengths.mean() / system.lengths) @ steps
+    return sp.kron(bending, sp.diags_array(1.0 * ~is_governed[system.layout.slices[name]]))
 
 
 def _correction(weights: sp.csr_array, matrix: sp.csr_array, misses: ca.SX) -> ca.SX:

@@ -11,7 +11,7 @@ import numpy as np
 
 from innerconvex.common.errors import ModelError
 from innerconvex.model.names import Array, numbers
-from innerconvex.model.nlp import require_size
+from innerconvex.model.nlp import filled, require_size
 from innerconvex.model.relations import rows_of
 from innerconvex.trajectory.statement import Condition, stacked
 
@@ -27,6 +27,33 @@ def count(value: Any, what: str, least: int = 1) -> int:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def require_choice(value: Any, what: str, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{what} must be {' or '.join(map(repr, choices))}, not {value!r:.60}")
+
+
+def require_scalar(value: ca.SX, what: str) -> None:
+    if value.numel() != 1:
+        raise ModelError(f"{what} must be a scalar, but has shape {value.shape}")
+
+
+def given_entries(value: Any, size: int, what: str) -> tuple[list[int], ca.SX]:
+    """Return the indices and the values of the entries that are not None."""
+    if not isinstance(value, list | tuple) or not any(entry is None for entry in value):
+        return list(range(size)), filled(value, (size,), what)
+    if len(value) != size:
+        raise ValueError(f"{what} has {len(value)} entries, but the problem needs {size}")
+    given = [index for index, entry in enumerate(value) if entry is not None]
+    return given, stacked(filled(value[index], (), what) for index in given)
+
+
+def residual_of(equations: ca.SX, size: int, name: str) -> ca.SX:
+    entries = equations.nonzeros()
+    if len(entries) != size or any(entry.op() != ca.OP_EQ for entry in entries):
+        raise ModelError(f"the algebraic state {name!r} needs {size} equation{'s' * (size > 1)} written with ==")
+    return stacked(entry.dep(0) - entry.dep(1) for entry in entries)
 
 
 def grid_of(duration: Any, nodes: Any) -> Array:
@@ -50,6 +77,13 @@ def instant(at: Any, grid: Array) -> float:
         raise ValueError(f"a time must be 'start', 'end' or a number from 0 to {grid[-1]:g}, not {at!r:.60}")
     nearest = grid[np.abs(grid - at).argmin()]
     return float(nearest if abs(nearest - at) <= slack else at)
+
+
+def window(ends: Any, grid: Array) -> tuple[float, float]:
+    times = [instant(end, grid) for end in ends]
+    if len(times) != 2 or times[0] >= times[1]:
+        raise ValueError(f"a window must be a first time and a later one, not {ends!r:.60}")
+    return times[0], times[1]
 
 
 def only_of(value: ca.SX, symbols: ca.SX, what: str, allowed: str) -> ca.SX:

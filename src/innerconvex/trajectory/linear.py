@@ -6,8 +6,7 @@ which dw/dt = M w.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import casadi as ca
@@ -20,16 +19,14 @@ from innerconvex.model.names import Array
 from innerconvex.trajectory.dependence import depends, is_nonlinear
 from innerconvex.trajectory.statement import stacked
 
-# (states and controls, slopes, constants, start times, elapsed times) -> states and controls
-Transition = Callable[[Any, Any, Any, Array, Array], Any]
-
 # Reaches rounding error while |M| times an interval stays below about 100.
 _TAYLOR_ORDER, _SQUARINGS = 10, 10
+MOST_SYMBOLIC_STIFFNESS = 1000  # where its error passes 1e-8
 
 
 def transition_of(
     signals: ca.SX, time: ca.SX, slope: ca.SX, constants: ca.SX, unknowns: ca.SX, rates: ca.SX
-) -> Transition | None:
+) -> _Linear | None:
     """Return the exact transition, or None if the dynamics are not linear enough to have one."""
     if any(is_nonlinear(rates, stacked([signals, unknowns]))):
         return None
@@ -56,6 +53,10 @@ def transition_of(
 class _Linear:
     def __init__(self, drive: ca.Function, size: int, matrix: ca.Function) -> None:
         self._drive, self._size, self._matrix = drive, size, matrix
+
+    @cached_property
+    def is_symbolic(self) -> bool:
+        return isinstance(self, _Invariant) and not self._matrix(*self._matrix.sx_in()).is_constant()
 
     def _matrices(self, constants: Any, starts: Array, elapsed: Array) -> Any:
         raise NotImplementedError

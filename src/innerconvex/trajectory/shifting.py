@@ -9,6 +9,7 @@ import numpy as np
 
 from innerconvex.model.names import Array
 from innerconvex.trajectory.result import TrajectoryResult
+from innerconvex.trajectory.starts import signals_of
 from innerconvex.trajectory.statement import DURATION
 from innerconvex.trajectory.system import System
 
@@ -25,31 +26,34 @@ def carried_parameters(system: System, path: TrajectoryResult, elapsed: float) -
     return values
 
 
+def nearest_columns(values: Any, times: Array, wanted: Array) -> Array:
+    return np.reshape(values, (-1, len(times)), order="F")[:, np.searchsorted((times[:-1] + times[1:]) / 2, wanted)]
+
+
 class Shift:
     """Maps the grid of the next solve onto the previous path."""
 
     def __init__(self, system: System, path: TrajectoryResult, elapsed: float, duration: float) -> None:
-        self._system, self._path, self._elapsed, self._duration = system, path, elapsed, duration
+        self.system, self._path, self._elapsed, self._duration = system, path, elapsed, duration
+
+    def on(self, system: System) -> Shift:
+        return Shift(system, self._path, self._elapsed, self._duration)
 
     def _earlier(self, times: Array) -> Array:
         """Return the previous path's time for each time of the new grid. Past its end, the end serves."""
-        return np.minimum(self._elapsed + times * (self._duration / self._system.grid[-1]), self._path.duration)
+        return np.minimum(self._elapsed + times * (self._duration / self.system.grid[-1]), self._path.duration)
 
     def start(self) -> dict[str, Any]:
-        system, statement = self._system, self._system.statement
-        at_nodes = self._path.at(self._earlier(system.grid))
-        held = at_nodes if statement.is_first_order else self._path.at(self._earlier(system.middles))
-        start = {
-            name: (held if signal.is_control else at_nodes)[name].T * (self._duration / system.grid[-1]) ** signal.order
-            for name, signal in statement.signals.items()
+        system = self.system
+        variables = {
+            name: self._duration if name == DURATION else self._path[name] for name in system.statement.variables
         }
-        return start | {name: self._duration if name == DURATION else self._path[name] for name in statement.variables}
+        return signals_of(system, lambda times: self._path.at(self._earlier(times)), self._duration) | variables
 
     def columns(self, values: Any, times: Array) -> Array:
         """Return a block that has a column for each time, with each replaced by the one that was nearest."""
-        earlier = self._earlier(times) * (self._system.grid[-1] / self._path.duration)
-        nearest = np.searchsorted((times[:-1] + times[1:]) / 2, earlier)
-        return np.reshape(values, (-1, len(times)), order="F")[:, nearest].ravel(order="F")
+        earlier = self._earlier(times) * (self.system.grid[-1] / self._path.duration)
+        return nearest_columns(values, times, earlier).ravel(order="F")
 
     def multipliers(self, names: Any, times: Mapping[str, Array]) -> dict[str, Any]:
         values = {name: self._path.result.multiplier(name) for name in names}

@@ -28,7 +28,9 @@ def write_csv(file: str | PathLike[str], columns: dict[str, Array], overwrite: b
 
 
 def write_json(file: str | PathLike[str], record: dict[str, Any], overwrite: bool) -> None:
-    text = json.dumps(_plain({"format": FORMAT, "version": VERSION, **record}), allow_nan=False)
+    text = json.dumps(
+        _plain({"format": FORMAT, "version": VERSION, **record}), allow_nan=False
+    )
     with open(file, "w" if overwrite else "x", encoding="utf-8") as stream:
         stream.write(text + "\n")
 
@@ -53,9 +55,10 @@ def load_json(file: str | PathLike[str]) -> dict[str, Any]:
     if record["version"] > VERSION:
         raise ValueError(f"{file} is in format {record['version']}; upgrade innerconvex to open it")
     try:
-        record["time"] = np.array(record["time"], float)
-        for table in _TABLES:
-            record[table] = {name: np.array(values, float)[()] for name, values in record[table].items()}
+        for part in (record, *record.get("phases", {}).values()):
+            part["time"] = np.array(part["time"], float)
+            for table in _TABLES:
+                part[table] = {name: np.array(values, float)[()] for name, values in part[table].items()}
     except (KeyError, AttributeError, TypeError, ValueError) as error:
         raise ValueError(f"{file} is a damaged trajectory: {error!r}") from None
     return record

@@ -10,13 +10,16 @@ import numpy as np
 
 from innerconvex.model.names import Array
 from innerconvex.problem import Problem
+from innerconvex.trajectory import radau
+from innerconvex.trajectory.assembly import Assembly
 from innerconvex.trajectory.between import Between, between_nodes
 from innerconvex.trajectory.dependence import depends
 from innerconvex.trajectory.flow import evaluate
 from innerconvex.trajectory.guess import first_guess
 from innerconvex.trajectory.nodes import Nodes
 from innerconvex.trajectory.statement import Condition, stacked
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.system import RUNNING, System
+from innerconvex.trajectory.trapezoid import ends_of
 
 
 class Transcription(NamedTuple):
@@ -25,73 +28,104 @@ class Transcription(NamedTuple):
     between: dict[str, Between]
 
 
-def transcribe(system: System, pieces: int, with_margins: bool = False) -> Transcription:
+def transcribe(assembly: Assembly, pieces: int, with_margins: bool = False) -> Transcription:
     """Return the problem.
 
     Args:
-        pieces: Into how many each interval is cut for constraints between nodes. Zero leaves those out.
+        pieces: Into how many each subdivision is cut for constraints between nodes. Zero leaves those out.
         with_margins: Whether last parameters, one for each sampled row and interval, tighten those rows.
     """
-    problem, between = Problem(), {}
-    times = {name: system.grid[: system.columns(signal)] for name, signal in system.statement.signals.items()}
-    nodes = _add_unknowns(system, problem)
-
-    def add(name: str, rows: ca.SX, when: Array | None, lower: object = None, upper: object = 0) -> None:
-        if rows.numel():
-            problem.constrain(name, rows, lower=lower, upper=upper)
-            if when is not None:
-                times[name] = when
-
-    defects = nodes.defects()
-    for name in system.states:
-        add(f"{name} dynamics", defects[system.layout.slices[name], :], system.middles, lower=0)
-    for name, condition in system.conditions.items():
-        points, when = _points(nodes, condition)
-        rows = evaluate(system.function(condition.rows), points, nodes.constants)
-        parts = between_nodes(system, condition) if condition.between_nodes and pieces else None
-        backoff, margins = ca.SX.zeros(rows.shape), 0
-        if parts and parts.sampled_rows and with_margins:
-            margins = problem.parameter(f"{name} margins", (len(parts.sampled_rows), len(system.lengths)), default=0)
-            backoff[parts.sampled_rows, :] = _margins_at(system, margins, when)
-        add(name, rows, when, *_limits(nodes, condition, backoff))
-        if parts:
-            between[name] = parts
-            add(f"{name} between nodes", parts.proof(nodes, pieces), system.middles)
-            samples = (rows + margins for rows in parts.samples(nodes, pieces))
-            add(f"{name} at samples", ca.vertcat(ca.SX(0, len(system.lengths)), *samples), system.middles)
-    problem.minimize(_cost(nodes))
-    return Transcription(problem, times, between)
+    written, outline = Transcription(Problem(), {}, {}), assembly.outline
+    values = _add_unknowns(assembly, written)
+    paths, cost = [Nodes(system, values) for system in assembly.systems], ca.SX(0)
+    for nodes in paths:
+        _add_dynamics(nodes, written)
+        for name, condition in nodes.system.conditions.items():
+            if condition.penalty is None:
+                _add_condition(nodes, name, written, pieces * nodes.system.statement.subdivisions, with_margins)
+            else:
+                cost += _penalty(nodes, condition)
+        cost += _cost(nodes)
+    for name, relation in outline.relations.items():
+        rows, bounds = assembly.resolved([relation.rows, relation.bounds], values, paths)
+        _add(written, name, rows, None, *_limits(bounds, relation.sides, ca.SX.zeros(rows.shape)))
+    written.problem.minimize(cost + assembly.resolved([outline.cost], values, paths)[0])
+    return written
 
 
-def _add_unknowns(system: System, problem: Problem) -> Nodes:
-    statement = system.statement
-    given = stacked(problem.parameter(name, p.shape, default=p.default) for name, p in statement.parameters.items())
+def _add(
+    written: Transcription, name: str, rows: ca.SX, when: Array | None, lower: object = None, upper: object = 0
+) -> None:
+    if rows.numel():
+        written.problem.constrain(name, rows, lower=lower, upper=upper)
+        if when is not None:
+            written.times[name] = when
 
-    def own(*expressions: ca.SX) -> list[ca.SX]:
-        return ca.Function("given", [statement.parameter_symbols()], list(expressions)).call([given])
 
-    values, guesses = {}, first_guess(system)
-    for name, signal in statement.signals.items():
-        lower, upper, guess = own(signal.lower, signal.upper, guesses[name])
+def _add_unknowns(assembly: Assembly, written: Transcription) -> dict[str, ca.SX]:
+    problem, outline, symbols = written.problem, assembly.outline, assembly.parameter_symbols()
+    values = {name: problem.parameter(name, p.shape, default=p.default) for name, p in outline.parameters().items()}
+    given, guesses = stacked(values.values()), first_guess(assembly)
+
+    def add(name: str, shape: tuple[int, ...], *data: ca.SX) -> None:
+        lower, upper, guess = ca.Function("given", [symbols], list(data)).call([given])
         lower, upper = (ca.repmat(bound, 1, guess.size2()) for bound in (lower, upper))
-        values[name] = problem.variable(name, guess.shape, lower=lower, upper=upper, guess=guess)
-    variables = []
-    for name, variable in statement.variables.items():
-        lower, upper, guess = own(variable.lower, variable.upper, variable.guess)
-        variables.append(problem.variable(name, variable.shape, lower=lower, upper=upper, guess=guess))
-    return Nodes(system, values, stacked([*variables, given]))
+        values[name] = problem.variable(name, shape, lower=lower, upper=upper, guess=guess)
+
+    for system in assembly.systems:
+        for own, signal in system.statement.signals.items():
+            name = system.name(own)
+            add(name, guesses[name].shape, signal.lower, signal.upper, guesses[name])
+            written.times[name] = system.grid[: system.columns(signal)]
+    for name, variable in outline.variables().items():
+        add(name, variable.shape, variable.lower, variable.upper, variable.guess)
+    for system in assembly.systems:
+        if system.flow.scheme == "radau":
+            states = ca.vertcat(*(guesses[system.name(own)] for own in system.states))[system.flow.others, :]
+            guess = radau.straight_stages(system, states[:, :-1], states[:, 1:])
+            add(system.name(radau.STAGES), guess.shape, *_stage_bounds(system), guess)
+            written.times[system.name(radau.STAGES)] = system.middles
+    return values
 
 
-def _ends(nodes: Nodes, expression: ca.SX) -> tuple[ca.SX, Array, Array]:
-    """Return the distinct ends of the intervals, their times, and their weights in the trapezoid rule."""
+def _stage_bounds(system: System) -> list[ca.SX]:
+    """An algebraic state's bounds choose its root. Another's would forbid the overshoot of a stiff transient."""
+    states, stages = system.states.values(), 3 * system.mesh.substeps - 1
+    lower = stacked(s.lower if s.is_algebraic else -math.inf * ca.SX.ones(s.symbol.numel()) for s in states)
+    upper = stacked(s.upper if s.is_algebraic else math.inf * ca.SX.ones(s.symbol.numel()) for s in states)
+    return [ca.repmat(bounds[system.flow.others, :], stages, 1) for bounds in (lower, upper)]
+
+
+def _add_dynamics(nodes: Nodes, written: Transcription) -> None:
+    system, (defects, inner) = nodes.system, nodes.equations()
+    for name, signal in system.states.items():
+        rows = system.layout.slices[name]
+        _add(written, system.name(f"{name} dynamics"), defects[rows, :], system.middles, lower=0)
+        if signal.is_algebraic:
+            residual = system.function(system.motion.rates[rows])(nodes.left[:, 0], nodes.constants)
+            _add(written, system.name(f"{name} equation at start"), residual, None, lower=0)
+    if inner:
+        _add(written, system.name("collocation dynamics"), ca.vertcat(*inner), system.middles, lower=0)
+
+
+def _add_condition(nodes: Nodes, own: str, written: Transcription, pieces: int, with_margins: bool) -> None:
     system = nodes.system
-    if system.statement.is_first_order or not any(depends(expression, system.u)):
-        return ca.horzcat(nodes.left, nodes.right[:, -1]), system.grid, np.convolve(system.lengths, [0.5, 0.5])
-    if not any(depends(expression, stacked([system.x, system.statement.time]))):
-        return nodes.left, system.grid[:-1], system.lengths
-    # The controls jump at the nodes, so both sides of each node count.
-    points = ca.reshape(ca.vertcat(nodes.left, nodes.right), nodes.left.size1(), -1)
-    return points, np.repeat(system.grid, 2)[1:-1], np.repeat(system.lengths / 2, 2)
+    name, condition, count = system.name(own), system.conditions[own], len(system.lengths)
+    points, when = _points(nodes, condition)
+    rows = evaluate(system.function(condition.rows), points, nodes.constants)
+    parts = between_nodes(system, condition) if condition.between_nodes and pieces else None
+    backoff, margins = ca.SX.zeros(rows.shape), 0
+    if parts and parts.sampled_rows and with_margins:
+        margins = written.problem.parameter(f"{name} margins", (len(parts.sampled_rows), count), default=0)
+        if when is not None:
+            backoff[parts.sampled_rows, :] = _margins_at(system, margins, when)
+    bounds = ca.Function("bounds", [system.constants], [condition.bounds])(nodes.constants)
+    _add(written, name, rows, when, *_limits(bounds, condition.sides, backoff))
+    if parts:
+        written.between[name] = parts
+        _add(written, f"{name} between nodes", parts.proof(nodes, pieces), system.middles)
+        samples = (parts.in_window(system, rows + margins) for rows in parts.samples(nodes, pieces))
+        _add(written, f"{name} at samples", ca.vertcat(ca.SX(0, count), *samples), system.middles)
 
 
 def _points(nodes: Nodes, condition: Condition) -> tuple[ca.SX, Array | None]:
@@ -99,12 +133,11 @@ def _points(nodes: Nodes, condition: Condition) -> tuple[ca.SX, Array | None]:
         return nodes.point(condition.at), None
     if not any(depends(condition.rows, nodes.system.point)):
         return nodes.left[:, 0], None
-    return _ends(nodes, condition.rows)[:2]
+    return ends_of(nodes, condition.rows, condition.window)[:2]
 
 
-def _margins_at(system: System, margins: ca.SX, times: Array | None) -> ca.SX:
+def _margins_at(system: System, margins: ca.SX, times: Array) -> ca.SX:
     """Return the wider margin beside each node. A node that may be fixed on the boundary gets none."""
-    assert times is not None
     fixed = {0.0, system.grid[-1], *(condition.at for condition in system.conditions.values())}
     columns = (
         0 * margins[:, 0] if time in fixed else ca.fmax(margins[:, node - 1], margins[:, node])
@@ -113,18 +146,33 @@ def _margins_at(system: System, margins: ca.SX, times: Array | None) -> ca.SX:
     return ca.horzcat(*columns)
 
 
-def _limits(nodes: Nodes, condition: Condition, backoff: ca.SX) -> tuple[ca.SX, ca.SX]:
-    bounds = ca.Function("bounds", [nodes.system.constants], [condition.bounds])(nodes.constants)
+def _limits(bounds: ca.SX, sides: Array, backoff: ca.SX) -> tuple[ca.SX, ca.SX]:
     bounds = ca.repmat(bounds, 1, backoff.size2())
     lower, upper = bounds + backoff, bounds - backoff
-    lower[np.flatnonzero(condition.sides > 0).tolist(), :] = -math.inf
-    upper[np.flatnonzero(condition.sides < 0).tolist(), :] = math.inf
+    lower[np.flatnonzero(sides > 0).tolist(), :] = -math.inf
+    upper[np.flatnonzero(sides < 0).tolist(), :] = math.inf
     return lower, upper
+
+
+def _penalty(nodes: Nodes, condition: Condition) -> ca.SX:
+    system, excess = nodes.system, condition.excess().nonzeros()
+    violation = sum(ca.fmax(row, 0) if side else row for row, side in zip(excess, condition.sides, strict=True))
+    assert condition.penalty is not None
+    # A weight that is a parameter must be known not to be negative, or the kink could not be lifted.
+    price = ca.fmax(condition.penalty, 0) * violation
+    points, when = _points(nodes, condition)
+    if when is None:
+        return system.function(price)(points, nodes.constants)
+    weights = ends_of(nodes, condition.rows, condition.window).weights
+    return evaluate(system.function(system.per_time * price), points, nodes.constants) @ weights
 
 
 def _cost(nodes: Nodes) -> ca.SX:
     system = nodes.system
-    running = system.stretch * system.real(system.statement.running)
-    points, _, weights = _ends(nodes, running)
     terminal = system.function(system.real(system.statement.terminal))(nodes.right[:, -1], nodes.constants)
-    return evaluate(system.function(running), points, nodes.constants) @ weights + terminal
+    if RUNNING in system.integrands:
+        return ca.sum2(nodes.areas(RUNNING)) + terminal
+    if system.is_discrete:
+        return ca.sum2(evaluate(system.function(system.running), nodes.left, nodes.constants)) + terminal
+    points, _, weights = ends_of(nodes, system.running)
+    return evaluate(system.function(system.running), points, nodes.constants) @ weights + terminal
