@@ -52,7 +52,10 @@ def _glider(maths: Any, x: Any, u: Any) -> list[Any]:
     height, _, latitude, speed, climb, heading = x
     distance, degrees = 20902900 + height, u[0] * (180 / pi)
     load = 0.002378 * 2690 * 32.174 / (2 * 203000) * maths.exp(-height / 23800) * speed**2
-    lift, drag = load * (0.029244 * degrees - 0.20704), load * (0.07854 + degrees * (0.621408e-3 * degrees - 0.61592e-2))
+    lift, drag = (
+        load * (0.029244 * degrees - 0.20704),
+        load * (0.07854 + degrees * (0.621408e-3 * degrees - 0.61592e-2)),
+    )
     weight, level = 0.14076539e17 / distance**2, speed * maths.cos(climb)
     eastward = level / distance * maths.sin(heading) / maths.cos(latitude)
     return [

@@ -150,3 +150,16 @@ def test_a_table_pickles_and_serves_in_studies(tmp_path):
     solve_batch(solver_with(0.5), [{}], [1.2], checkpoint=tmp_path / "done")
     with pytest.raises(ValueError, match="belongs to another problem"):
         solve_batch(solver_with(0.6), [{}], [1.2], checkpoint=tmp_path / "done")
+
+
+@pytest.mark.parametrize("are_parameters", [False, True])
+def test_a_spline_that_was_differentiated_before_is_still_a_table(are_parameters):
+    axes = [np.linspace(-1, 2, 7), np.linspace(0, 3, 9)]
+    values = np.add.outer((axes[0] - 0.3) ** 2, (axes[1] - 1.2) ** 2).ravel(order="F")
+    table = ca.interpolant("bowl", "bspline", axes, 1 if are_parameters else values)
+    x, p = ca.SX.sym("x", 2), ca.SX.sym("p", len(values))
+    cost = table(x, p) if are_parameters else table(x)
+    ca.hessian(cost, x)
+    solver = ic.Solver(ic.Problem.from_nlp({"x": x, "p": p, "f": cost}, lbx=0, ubx=2))
+    assert "Opaque" not in solver.explain()
+    np.testing.assert_allclose(solver.solve(1, values).x, [0.3, 1.2], atol=1e-4)

@@ -4,10 +4,10 @@ import casadi as ca
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from trajectory.flying import flown
 
 import innerconvex as ic
 from innerconvex.trajectory import Trajectory, TrajectorySolver
-from tests.trajectory.flying import flown
 
 
 def lagged_swing(lag, **options):
@@ -92,12 +92,16 @@ def test_the_running_cost_is_the_true_integral(scheme, hold):
     swing.end(angle=np.pi, spin=0)
     swing.minimize(running=torque**2 + spin**2 * swing.time)
     path = TrajectorySolver(swing).solve()
-    end = flown(path, lambda t, y, u: [y[1], u["torque"] - np.sin(y[0]), u["torque"] ** 2 + y[1] ** 2 * t], [0, 0, 0])[-1]
+    end = flown(path, lambda t, y, u: [y[1], u["torque"] - np.sin(y[0]), u["torque"] ** 2 + y[1] ** 2 * t], [0, 0, 0])[
+        -1
+    ]
     assert path.cost == pytest.approx(end[2], rel=2e-4)
     swing.minimize(running=torque**2, rule="trapezoid")
     path = TrajectorySolver(swing).solve()
     squares = path["torque"] ** 2
-    assert path.cost == pytest.approx(0.4 * (squares[:-1] + squares[1:] if hold == "first" else 2 * squares[:-1]).sum() / 2)
+    assert path.cost == pytest.approx(
+        0.4 * (squares[:-1] + squares[1:] if hold == "first" else 2 * squares[:-1]).sum() / 2
+    )
 
 
 @pytest.mark.parametrize("hold", ["first", "zero"])
@@ -114,7 +118,9 @@ def test_an_algebraic_state(hold):
         return brentq(lambda flow: flow**3 + flow - valve * level, -9, 9, xtol=1e-14)
 
     assert path.status == "converged" and path.dynamics_error < 1e-3
-    np.testing.assert_allclose(flown(path, lambda _, y, u: [-root(y[0], u["valve"])], [3])[:, 0], path["level"], atol=1e-4)
+    np.testing.assert_allclose(
+        flown(path, lambda _, y, u: [-root(y[0], u["valve"])], [3])[:, 0], path["level"], atol=1e-4
+    )
     for time in (0.0, 0.3, 1.01):
         now = path.at(time)
         assert now["flow"] == pytest.approx(root(now["level"], now["valve"]), abs=1e-3)

@@ -104,13 +104,15 @@ def test_a_reference_and_a_cost_on_changes_match_least_squares():
     trajectory.minimize(running=miss**2 + 4 * change**2, terminal=miss**2)
     path = solved(trajectory, {"wanted": wanted, "last": 2})
     rows = np.vstack([np.tri(4), 2 * (np.eye(4) - np.eye(4, k=-1))])
-    np.testing.assert_allclose(path["u"][:4], np.linalg.lstsq(rows, np.r_[wanted[1:], 4, 0, 0, 0], rcond=None)[0], atol=1e-6)
+    np.testing.assert_allclose(
+        path["u"][:4], np.linalg.lstsq(rows, np.r_[wanted[1:], 4, 0, 0, 0], rcond=None)[0], atol=1e-6
+    )
     assert path.violations == {"mild": 0}
 
 
 def test_a_reference_runs_straight_between_its_nodes_on_any_mesh():
     trajectory, wanted = Trajectory(2.0, 3, hold="zero"), np.array([[0, 1], [2, 1], [0, 5.0]])
-    x, u = trajectory.state("x", 2), trajectory.control("u")
+    _, u = trajectory.state("x", 2), trajectory.control("u")
     reference = trajectory.reference("wanted", 2, default=wanted)
     trajectory.dynamics(x=reference)
     trajectory.start(x=0)

@@ -6,17 +6,38 @@ import csv
 import json
 import re
 from collections.abc import Sequence
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
 from innerconvex.cases.reading import Case
 from innerconvex.model.names import Array, Layout, Names
-from innerconvex.result import Result
+from innerconvex.reporting.status import Status
+from innerconvex.result import KktResiduals, Result
 
 _JSON_VERSION = 1
 _OUTCOME = ("status", "admissible", "objective", "violation", "iterations", "message")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d*[.,]?\d+(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+class Planned(NamedTuple):
+    """A trajectory's answer, with the fields that the table reads from a `Result`."""
+
+    status: Status
+    admissible: bool
+    objective: float
+    kkt: KktResiduals
+    iterations: int
+    message: str
+    parameters: Array
+    x: Array
+    summary: str
+
+    def __repr__(self) -> str:
+        return self.summary
+
+
+Answer = Result | Planned
 
 
 class ResultTable:
@@ -37,7 +58,7 @@ class ResultTable:
             stream.write("\ufeff")
         self._write(headings)
 
-    def add(self, case: Case, result: Result) -> None:
+    def add(self, case: Case, result: Answer) -> None:
         self._write([*case.carried.values(), *result.parameters.tolist(), *_outcome(result), *result.x.tolist()])
 
     def _write(self, cells: Sequence[Any]) -> None:
@@ -45,7 +66,7 @@ class ResultTable:
         self._stream.flush()
 
 
-def json_report(names: Names, outcomes: Sequence[tuple[Case, Result]], solved: bool) -> str:
+def json_report(names: Names, outcomes: Sequence[tuple[Case, Answer]], solved: bool) -> str:
     records = [
         {
             "row": case.row,
@@ -59,7 +80,7 @@ def json_report(names: Names, outcomes: Sequence[tuple[Case, Result]], solved: b
     return json.dumps({"version": _JSON_VERSION, "solved": solved, "results": records}, allow_nan=False)
 
 
-def _outcome(result: Result) -> tuple[Any, ...]:
+def _outcome(result: Answer) -> tuple[Any, ...]:
     violation = result.kkt.feasibility
     return str(result.status), result.admissible, result.objective, violation, result.iterations, result.message
 

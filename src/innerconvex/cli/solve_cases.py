@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, redirect_stdout, suppress
+from collections.abc import Callable, Generator
+from contextlib import ExitStack, closing, nullcontext, redirect_stdout, suppress
+from functools import partial
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any
 
 import typer
 
 from innerconvex.cases.reading import Case, read_cases
-from innerconvex.cases.writing import ResultTable, json_report
+from innerconvex.cases.writing import Answer, ResultTable, json_report
 from innerconvex.cli.failures import NOT_SOLVED, bad_input
-from innerconvex.cli.models import load_solver
+from innerconvex.cli.models import load_any_solver
+from innerconvex.cli.planners import Planner
+from innerconvex.model.names import Array, Layout
 from innerconvex.reporting.display import printable
 from innerconvex.reporting.status import Status
-from innerconvex.result import Result
 from innerconvex.solver import Solver
+from innerconvex.studies.jobs import usable_cores
 
 
 def solve_cases(
@@ -30,16 +34,25 @@ def solve_cases(
     out: Path | None,
     json: bool,
 ) -> None:
-    outcomes: list[tuple[Case, Result]] = []
+    outcomes: list[tuple[Case, Answer]] = []
     with bad_input(), ExitStack() as stack:
         if time_limit is not None and not time_limit >= 0:
             raise ValueError(f"--time-limit must be a non-negative number of seconds, not {time_limit}")
-        solver = load_solver(model, **{name: value for name, value in options.items() if value is not None})
-        names = solver._nlp.names
-        rows = _cases(solver, cases, decimal_mark)
+        solver = load_any_solver(model, **{name: value for name, value in options.items() if value is not None})
+        solve: Callable[..., Answer]
+        if isinstance(solver, Solver):
+            names, defaults, solve = solver._nlp.names, solver._nlp.defaults, solver.solve
+            plain = solver
+        else:
+            planner, plain = Planner(solver), solver._adaptation.first.level(1)[1]
+            names, defaults, solve = planner.names, planner.defaults, planner.solve
+        rows = _cases(names.parameters, defaults, cases, decimal_mark)
+        # Iteration tables would be shuffled, and a user's callback may not bear threads.
+        workers = 1 if plain._options["verbose"] or plain._calls else min(usable_cores(), len(rows))
         table = out and ResultTable(stack.enter_context(out.open("x", encoding="utf-8", newline="")), names, rows)
         with suppress(KeyboardInterrupt):
-            for case, result in _solved(solver, rows, time_limit):
+            answers = _solved(partial(solve, time_limit=time_limit), rows, workers)
+            for case, result in stack.enter_context(closing(answers)):
                 outcomes.append((case, result))
                 if table:
                     table.add(case, result)
@@ -54,8 +67,7 @@ def solve_cases(
         raise typer.Exit(NOT_SOLVED)
 
 
-def _cases(solver: Solver, path: Path | None, decimal_mark: str | None) -> list[Case]:
-    layout, defaults = solver._nlp.names.parameters, solver._nlp.defaults
+def _cases(layout: Layout, defaults: Array, path: Path | None, decimal_mark: str | None) -> list[Case]:
     if path is None:
         try:
             return [Case(None, layout.pack({}, "parameters", defaults), {})]
@@ -67,13 +79,20 @@ def _cases(solver: Solver, path: Path | None, decimal_mark: str | None) -> list[
     return cases
 
 
-def _solved(solver: Solver, cases: list[Case], time_limit: float | None) -> Iterator[tuple[Case, Result]]:
-    for case in cases:
+def _solved(solve: Callable[..., Answer], cases: list[Case], workers: int) -> Generator[tuple[Case, Answer]]:
+    """Yield the answers in the cases' order."""
+
+    def alone(case: Case) -> Answer:
         with redirect_stdout(sys.stderr):  # the iteration table of a verbose solver
-            result = solver.solve(parameters=case.parameters, time_limit=time_limit)
-        yield case, result
-        if result.status is Status.INTERRUPTED:
-            return
+            return solve(parameters=case.parameters)
+
+    # Unlike an executor's, this pool's threads do not hold the process back after Ctrl-C.
+    with ThreadPool(workers) if workers > 1 else nullcontext() as pool:
+        answers = pool.imap(lambda case: solve(parameters=case.parameters), cases) if pool else map(alone, cases)
+        for case, answer in zip(cases, answers, strict=True):
+            yield case, answer
+            if answer.status is Status.INTERRUPTED:
+                return
 
 
 def _show(text: str) -> None:
@@ -82,7 +101,7 @@ def _show(text: str) -> None:
     typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
-def _line(case: Case, result: Result) -> str:
+def _line(case: Case, result: Answer) -> str:
     label = next(iter(case.carried.values()), "")
     line = f"row {case.row}" + (f" ({printable(label):.40})" if label else "") + f": {result.status}"
     if result.admissible:

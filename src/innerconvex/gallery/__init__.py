@@ -3,9 +3,22 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from innerconvex.gallery import climb, crossing, descent, flight, packing, parking, rendezvous, replanning, slew, swap
+from innerconvex.gallery import (
+    climb,
+    crossing,
+    descent,
+    flight,
+    landing,
+    launch,
+    packing,
+    parking,
+    rendezvous,
+    replanning,
+    slew,
+    swap,
+)
 from innerconvex.problem import Problem
-from innerconvex.trajectory import Trajectory
+from innerconvex.trajectory import Mission, Trajectory
 
 __all__ = ["EXAMPLES", "Example"]
 
@@ -14,13 +27,13 @@ class Example(NamedTuple):
     """A gallery problem, which solves from its own guess and default parameters."""
 
     summary: str
-    state: Callable[[], Trajectory | Problem]
+    state: Callable[[], Trajectory | Mission | Problem]
     """Returns the problem as it was written."""
 
     def build(self) -> Problem:
         """Return the problem as a plain `Problem`."""
         stated = self.state()
-        return stated.problem() if isinstance(stated, Trajectory) else stated
+        return stated if isinstance(stated, Problem) else stated.problem()
 
 
 EXAMPLES = {
@@ -33,5 +46,7 @@ EXAMPLES = {
     "parking": Example("Parallel parking, with nonlinear dynamics", parking.trajectory),
     "climb": Example("The least time to climb, with tabulated aerodynamics and thrust", climb.trajectory),
     "crossing": Example("A robot crossing an occupancy map through its distance field", crossing.trajectory),
+    "launch": Example("A launch to orbit in three phases, with staging and a coast", launch.mission),
+    "landing": Example("A landing in six degrees of freedom, with a quaternion", landing.trajectory),
     "packing": Example("Twenty equal circles in a square", packing.problem),
 }

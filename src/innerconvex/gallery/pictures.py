@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse
 from scipy.spatial.transform import Rotation
 
-from innerconvex.gallery import climb, crossing, descent, flight, parking, rendezvous, replanning, slew, swap
+from innerconvex.gallery import climb, crossing, descent, flight, landing, parking, rendezvous, replanning, slew, swap
 from innerconvex.model.names import Array
 from innerconvex.result import Result
 from innerconvex.trajectory import TrajectoryResult
 
 _FORBIDDEN: dict[str, Any] = {"color": "tab:red", "alpha": 0.2, "linewidth": 0}
-_LIMIT = {"color": "tab:red", "linestyle": "--", "linewidth": 1}
+_LIMIT: dict[str, Any] = {"color": "tab:red", "linestyle": "--", "linewidth": 1}
 
 
 def _panels(count: int, height: float = 3.8) -> tuple[Figure, Any]:
@@ -26,7 +26,7 @@ def _panels(count: int, height: float = 3.8) -> tuple[Figure, Any]:
 
 
 def _sampled(path: TrajectoryResult) -> tuple[Array, dict[str, Array]]:
-    times = np.linspace(0, path.duration, 600)
+    times = path.times[0] + np.linspace(0, path.duration, 600)
     return times, path.at(times)
 
 
@@ -170,6 +170,36 @@ def _crossing(path: TrajectoryResult) -> Figure:
     return figure
 
 
+def _launch(path: TrajectoryResult) -> Figure:
+    figure, (height, speed, pitch) = _panels(3, height=2.9)
+    for name, phase in path.phases.items():
+        times, values = _sampled(phase)
+        (line,) = height.plot(times, values["height"] / 1e3, label=name)
+        speed.plot(times, np.hypot(values["speed"], values["climb"]) / 1e3)
+        if "pitch" in values:
+            pitch.plot(times, np.degrees(values["pitch"]), color=line.get_color())
+    height.set(xlabel="time (s)", ylabel="height (km)")
+    speed.set(xlabel="time (s)", ylabel="speed (km/s)")
+    pitch.set(xlabel="time (s)", ylabel="thrust above the horizon (deg)")
+    height.legend()
+    return figure
+
+
+def _landing(path: TrajectoryResult) -> Figure:
+    figure = Figure(figsize=(8, 4), layout="constrained")
+    space: Any = figure.add_subplot(1, 2, 1, projection="3d")
+    engine, (times, values) = figure.add_subplot(1, 2, 2), _sampled(path)
+    axes = Rotation.from_quat(np.roll(path["attitude"], -1, axis=1)).apply([0, 0, 1])
+    space.plot(*values["position"].T)
+    space.quiver(*path["position"].T, *axes.T, length=45, arrow_length_ratio=0, color="tab:orange")
+    space.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)", aspect="equal", xticks=[0, 100, 200], yticks=[0, 100])
+    space.view_init(elev=12, azim=-70)
+    engine.plot(times, np.linalg.norm(values["thrust"], axis=1) / 1e3)
+    engine.hlines([landing.MIN_THRUST / 1e3, landing.MAX_THRUST / 1e3], 0, path.duration, **_LIMIT)
+    engine.set(xlabel="time (s)", ylabel="thrust (kN)", ylim=(0, None))
+    return figure
+
+
 def _packing(result: Result) -> Figure:
     figure = Figure(figsize=(4, 4), layout="constrained")
     axes = figure.subplots()
@@ -189,5 +219,7 @@ PICTURES: dict[str, Callable[[Any], Figure]] = {
     "parking": _parking,
     "climb": _climb,
     "crossing": _crossing,
+    "launch": _launch,
+    "landing": _landing,
     "packing": _packing,
 }

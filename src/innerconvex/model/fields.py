@@ -12,7 +12,7 @@ _TYPES = {b"d": _REAL, b"J": _INTEGER}
 
 
 class MissingField(LookupError):
-    """The label is absent or ambiguous, or its field has another layout than expected."""
+    """The label is absent, or its field has another layout than expected."""
 
 
 def decoded(text: str) -> bytes:
@@ -34,8 +34,8 @@ class Fields:
     def number(self, label: str) -> float:
         return float(self._read(self._place(label), 1, label)[0])
 
-    def vector(self, label: str) -> Array:
-        place = self._place(label)
+    def vector(self, label: str, is_last: bool = False) -> Array:
+        place = self._place(label, is_last)
         if self._stream[place : place + 1] != b"V":
             raise MissingField(label)
         return self._read(place + 1 + _INTEGER.itemsize, int(self._read(place + 1, 1, label)[0]), label)
@@ -47,11 +47,11 @@ class Fields:
     def _marked(label: str) -> bytes:
         return len(label).to_bytes(4, "little") + label.encode()
 
-    def _place(self, label: str) -> int:
+    def _place(self, label: str, is_last: bool = False) -> int:
         marked = self._marked(label)
-        if self._stream.count(marked) != 1:
+        if marked not in self._stream:
             raise MissingField(label)
-        return self._stream.index(marked) + len(marked)
+        return (self._stream.rindex if is_last else self._stream.index)(marked) + len(marked)
 
     def _read(self, place: int, count: int, label: str) -> Array:
         if not count:

@@ -106,7 +106,8 @@ def _spline(name: str, fields: Fields, samples: Table | None) -> Table | None:
     knots = _split(fields.vector("BSplineCommon::knots"), fields.integers("BSplineCommon::offset"))
     degrees = fields.integers("BSplineCommon::degree")
     sizes = [len(axis) - degree - 1 for axis, degree in zip(knots, degrees, strict=True)]
-    data = fields.vector("BSpline::coeffs") if fields.has("BSpline::coeffs") else None
+    # A spline that has been differentiated holds its derivatives too, between its knots and its coefficients.
+    data = fields.vector("BSpline::coeffs", is_last=True) if fields.has("BSpline::coeffs") else None
     table = _checked(Table(name, sizes, int(fields.number("BSplineCommon::m")), knots, data, degrees))
     if samples is not None and data is None:
         if samples.sizes != sizes or samples.grids is None or samples.data is not None:

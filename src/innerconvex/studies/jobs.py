@@ -27,6 +27,10 @@ class Job(NamedTuple):
 Outcome = tuple[int, Result | Exception]
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _run_chunk(solver: Solver, jobs: Sequence[Job], time_limit: float | None, stop: threading.Event) -> list[Outcome]:
     outcomes: list[Outcome] = []
     for job in jobs:
@@ -55,8 +59,7 @@ def run_jobs(
     """Yield the outcomes of each finished chunk. Closing the generator cancels the rest."""
     if isinstance(workers, bool) or not (workers is None or isinstance(workers, Executor | Integral)):
         raise TypeError(f"workers must be a number of threads or a concurrent.futures.Executor, not {workers!r}")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = cores if workers is None or isinstance(workers, Executor) else int(workers)
+    count = usable_cores() if workers is None or isinstance(workers, Executor) else int(workers)
     if count < 1:
         raise ValueError(f"workers must be at least 1, not {count}")
     size = min(_LONGEST_CHUNK, 1 + len(jobs) // (_CHUNKS_PER_WORKER * count))

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from innerconvex.reporting.status import Status
 from innerconvex.trajectory import remeshing, schemes
-from innerconvex.trajectory.errors import Errors, errors_of, is_approximate
+from innerconvex.trajectory.errors import Errors, errors_of, has_finite_rates, is_approximate
+from innerconvex.trajectory.nodes import Nodes
 from innerconvex.trajectory.refinement import BUILDING, STOPPED, Refinement, Request, after
 from innerconvex.trajectory.result import Outcome, TrajectoryResult
 from innerconvex.trajectory.shifting import Shift
@@ -69,10 +70,11 @@ class Adaptation:
 
     def solved(self, request: Request, source: Source | None) -> TrajectoryResult:
         level = self._latest if request.deadline < math.inf else self.first
-        attempt = self._integrated(request, _cold(level, request, source), lambda other: _cold(other, request, source))
+        afresh = partial(_cold, request=request, source=source)
+        attempt = self._integrated(request, afresh(level), afresh)
         if request.deadline == math.inf and attempt.path.admissible:
             self._latest = attempt.level
-        return self._judged(self._refined(request, attempt) if self._accuracy else attempt, request)
+        return self._judged(self._refined(request, attempt, afresh) if self._accuracy else attempt, request)
 
     def replanned(self, request: Request, previous: TrajectoryResult, shift: Shift) -> TrajectoryResult:
         level = self._level([system.mesh for system in previous._systems], None)
@@ -103,7 +105,10 @@ class Adaptation:
             if attempt.outcome.status in _CUT_SHORT or not (is_admissible or self._is_unsound(attempt)):
                 break
             pairs = zip(attempt.path._legs, attempt.errors, strict=True)
-            meshes = tuple(schemes.improved(leg.nodes, errors, self._aim_of(leg.system.mesh)) for leg, errors in pairs)
+            meshes = tuple(
+                schemes.improved(leg.nodes, errors, self._aim_of(leg.nodes, errors.worst(), is_admissible))
+                for leg, errors in pairs
+            )
             if meshes == attempt.level.assembly.meshes or (level := self._level(meshes, request)) is None:
                 break
             is_guide = is_admissible and attempt.worst < _GROSS
@@ -115,22 +120,20 @@ class Adaptation:
             attempt = later
         return attempt
 
-    def _aim_of(self, mesh: Mesh) -> float:
-        """Splitting intervals lessens an explicit scheme's error, but not that of a transient too fast to resolve."""
-        if not self._accuracy:
+    def _aim_of(self, nodes: Nodes, error: float, is_admissible: bool) -> float:
+        """Splitting intervals lessens an error too, unless it is that of a transient too fast to resolve."""
+        if not self._accuracy or not is_admissible:
             return self._aim
-        return min(self._aim, _AIM * self._accuracy) if mesh.scheme == "radau" else _GROSS * _GROSS
+        is_stiff = nodes.system.mesh.scheme == "radau" or (error > self._tolerance and schemes.is_stiff(nodes))
+        return math.inf if not is_stiff else min(self._aim, _AIM * self._accuracy)
 
     @staticmethod
     def _is_unsound(attempt: _Attempt) -> bool:
         """Whether a solve that found no admissible point may have failed for its scheme's sake."""
-        if attempt.worst < _GROSS:
-            return False
-        return attempt.outcome.status != Status.INVALID_NUMBER or any(
-            map(schemes.is_stiff, (leg.nodes for leg in attempt.path._legs))
-        )
+        nodes = (leg.nodes for leg in attempt.path._legs)
+        return attempt.worst >= _GROSS and all(map(has_finite_rates, nodes))
 
-    def _refined(self, request: Request, attempt: _Attempt) -> _Attempt:
+    def _refined(self, request: Request, attempt: _Attempt, afresh: Callable[[Refinement], _Attempt]) -> _Attempt:
         assert self._accuracy
         change, remedy = (
             math.nan,
@@ -140,7 +143,9 @@ class Adaptation:
             if not attempt.outcome.result.admissible or attempt.outcome.status in STOPPED:
                 return attempt
             pairs = zip(attempt.path._legs, attempt.errors, strict=True)
-            meshes = tuple(remeshing.split(leg.nodes, errors, self._accuracy, math.isnan(change)) for leg, errors in pairs)
+            meshes = tuple(
+                remeshing.split(leg.nodes, errors, self._accuracy, math.isnan(change)) for leg, errors in pairs
+            )
             if meshes == attempt.level.assembly.meshes:
                 return _remarked(attempt, cost_error=0.0 if math.isnan(change) else change)
             if sum(len(mesh.grid) for mesh in meshes) > _MOST_NODES:
@@ -149,6 +154,8 @@ class Adaptation:
                 remark = self._too_coarse(change, "Under a time limit, only meshes of earlier solves are used.")
                 return _remarked(attempt, status=Status.TIME_LIMIT, remark=remark, cost_error=change)
             later = _after(attempt, _cold(level, request, attempt.source(), attempt))
+            if not later.outcome.result.admissible and attempt.worst > self._tolerance:  # it was a poor guide
+                later = _after(later, self._integrated(request, afresh(level), afresh))
             if not later.path.admissible and attempt.path.admissible and attempt.worst <= self._tolerance:
                 status = later.outcome.status if later.outcome.status in _CUT_SHORT else Status.STALLED
                 remark = self._too_coarse(change, f"On a finer one: {later.path.message}")
@@ -180,6 +187,8 @@ class Adaptation:
         if not outcome.result.admissible and (outcome.status in _CUT_SHORT or not self._is_unsound(attempt)):
             return attempt.path
         leg, errors = max(zip(attempt.path._legs, attempt.errors, strict=True), key=lambda pair: pair[1].worst())
+        if outcome.status == Status.INVALID_NUMBER and not schemes.is_stiff(leg.nodes):
+            return attempt.path  # a step may as well have left the domain
         entry, interval = np.unravel_index(errors.states.argmax(), errors.states.shape)
         label = leg.system.name(leg.system.layout.label(int(entry)).removesuffix("[0]"))
         remedy = schemes.advice(leg.nodes)

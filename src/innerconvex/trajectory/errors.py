@@ -58,6 +58,10 @@ def errors_of(nodes: Nodes, is_on_dynamics: bool, cost: float, feasibility_toler
     return Errors(*(np.where(np.isnan(part), np.inf, part) for part in (states, integrals)))
 
 
+def has_finite_rates(nodes: Nodes) -> bool:
+    return bool(np.isfinite(evaluate(nodes.system.flow.rate, nodes.left, nodes.slopes, nodes.constants)).all())
+
+
 def stiffness_of(nodes: Nodes) -> Array:
     """Return each interval's length over the shortest time in which a mode decays there, or zero where none does."""
     system, size = nodes.system, nodes.system.x.numel()

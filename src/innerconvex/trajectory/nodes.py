@@ -102,20 +102,26 @@ class Nodes:
         """Return where each interval leads."""
         if self.system.is_discrete:
             return evaluate(self.system.flow.rate, self.left, self.slopes, self.constants)
-        return self.within(np.arange(len(self.system.lengths)), 1.0)
+        system = self.system
+        ends = system.flow(self.left, self.slopes, self.constants, system.grid[:-1], system.lengths)
+        if self.knots:
+            ends[system.flow.others, :] = self.knots[-1]
+        return ends
 
     def defects(self) -> Any:
         """Return how far each state at a node lies from where the interval before it leads."""
         size = self.system.x.numel()
         return self.right[:size, :] - self.ends()[:size, :]
 
-    def equations(self) -> tuple[Any, list[Any]]:
+    def equations(self) -> tuple[Any, Any]:
         """Return the dynamics with a row for each state and a column for each interval, and those of inner stages."""
         defects = self.defects()
         if not self.knots:
-            return defects, []
-        *inner, defects[self.system.flow.others, :] = radau.residuals(self)
-        return defects, inner
+            return defects, None
+        others = self.system.flow.others
+        rows = joined(radau.for_each_substep(radau.substep_of(self.system).equations, self))
+        defects[others, :] = rows[-len(others) :, :]
+        return defects, rows[: -len(others), :]
 
     def areas(self, index: int) -> Any:
         """Return the integral of one of the system's integrands over each interval."""
@@ -125,11 +131,9 @@ class Nodes:
         if (whole := by_interval(system, index)) is not None:
             return evaluate(whole, self.left, self.slopes, self.constants, system.lengths[None])
         if self.knots:
-            points = [radau.stage_points(self, stage, knot) for stage, knot in enumerate(self.knots[1:])]
-            weights = radau.weights_of(system.mesh.substeps)
-        else:
-            fractions, weights = gauss_rule(system.mesh.substeps)
-            points = [self.within(np.arange(len(system.lengths)), fraction) for fraction in fractions]
+            return sum(radau.for_each_substep(radau.substep_of(system).areas[index], self))
+        fractions, weights = gauss_rule(system.mesh.substeps)
+        points = (self.within(np.arange(len(system.lengths)), fraction) for fraction in fractions)
         means = sum(w * evaluate(integrand, at, self.constants) for w, at in zip(weights, points, strict=True))
         return times_each(means, system.lengths)
 

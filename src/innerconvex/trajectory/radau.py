@@ -6,8 +6,9 @@ states that have no polynomial solution, with a column for each interval.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
+import casadi as ca
 import numpy as np
 from numpy.polynomial import Polynomial
 
@@ -23,16 +24,12 @@ _KNOTS = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 _WEIGHTS = np.array([16 - 6**0.5, 16 + 6**0.5, 4]) / 36
 # The slope of each knot's Lagrange polynomial, with a row for each stage.
 _SLOPES = np.array([Polynomial.fit(_KNOTS, unit, 3).deriv()(_KNOTS[1:]) for unit in np.eye(4)]).T
-_MOST_NEWTON_STEPS, _SETTLED = 20, 1e-7  # a step this short, of the state's size, leaves about its square
+_MOST_NEWTON_STEPS, _SETTLED = 20, 1e-6  # a step this short, of the state's size, leaves about its square
 
 
 def fractions_of(substeps: int) -> Array:
     """Return where in its interval each stage lies."""
     return (np.add.outer(np.arange(substeps), _KNOTS[1:]) / substeps).ravel()
-
-
-def weights_of(substeps: int) -> Array:
-    return np.tile(_WEIGHTS, substeps) / substeps
 
 
 def decay(rate: float) -> float:
@@ -45,8 +42,9 @@ def _algebraic(system: System) -> list[int]:
 
 
 def _lagrange(knots: Array, places: Array) -> Array:
-    others = (np.delete(knots, k)[:, None] for k in range(len(knots)))
-    return np.array([((places - rest) / (knot - rest)).prod(axis=0) for knot, rest in zip(knots, others, strict=True)])
+    is_own = np.eye(len(knots), dtype=bool)[:, :, None]
+    gaps = np.where(is_own, 1, np.subtract.outer(knots, knots)[:, :, None])
+    return np.where(is_own, 1, (places - knots[:, None]) / gaps).prod(axis=1)
 
 
 def interpolated(system: System, knots: list[Any], columns: list[int], fractions: Array) -> Any:
@@ -66,35 +64,50 @@ def interpolated(system: System, knots: list[Any], columns: list[int], fractions
     return values
 
 
-def stage_points(nodes: Nodes, stage: int, knot: Any) -> Any:
-    system, substeps = nodes.system, nodes.system.mesh.substeps
-    elapsed = fractions_of(substeps)[stage] * system.lengths
-    points = system.flow(nodes.left, nodes.slopes, nodes.constants, system.grid[:-1], elapsed)
-    points[system.flow.others, :] = knot
-    if system.flow.inside and stage % 3 == 2:
-        points[-1:, :] -= system.flow.inside * system.lengths[None] / substeps
-    return points
+class Substep(NamedTuple):
+    """Functions of an interval's first point, slopes, constants and length, and of one substep's number and knots."""
+
+    equations: ca.Function
+    newton: ca.Function  # the equations, and then their Jacobian in the last three knots, row by row
+    areas: dict[int, ca.Function]  # of each integrand
 
 
-def _residual(nodes: Nodes, points: Any, stage: int, knots: list[Any]) -> Any:
-    """`knots` are the four of the stage's substep."""
-    system, algebraic = nodes.system, _algebraic(nodes.system)
-    rates = evaluate(system.flow.rate, points, nodes.slopes, nodes.constants)[system.flow.others, :]
-    # Differences from the first knot keep a large, slow state's digits.
-    rise = sum(weight * (knot - knots[0]) for weight, knot in zip(_SLOPES[stage % 3, 1:], knots[1:], strict=True))
-    residual = rise - times_each(rates, system.lengths / system.mesh.substeps)
-    if algebraic:
-        residual[algebraic, :] = -rates[algebraic, :]
-    return residual
+def substep_of(system: System) -> Substep:
+    if "substep" in system.remembered:
+        return cast(Substep, system.remembered["substep"])
+    flow, algebraic = system.flow, _algebraic(system)
+    start, slope, constants, length = flow.arguments
+    number, knots = ca.SX.sym("number"), ca.SX.sym("knots", len(flow.others), 4)
+    step, points, rows = length / system.mesh.substeps, [], []
+    for stage in range(1, 4):
+        points.append(point := flow.with_series(start, (number + _KNOTS[stage]) / system.mesh.substeps))
+        point[flow.others] = knots[:, stage]
+        point[-1] -= flow.inside * step * (stage == 3)
+        rates = flow.rate(point, slope, constants)[flow.others]
+        # Differences from the first knot keep a large, slow state's digits.
+        rows.append(row := (knots[:, 1:] - knots[:, 0]) @ _SLOPES[stage - 1, 1:] - step * rates)
+        row[algebraic, :] = -rates[algebraic, :]
+    arguments, equations = [*flow.arguments, number, ca.vec(knots)], ca.vertcat(*rows)
+    slopes = ca.vec(ca.densify(ca.jacobian(equations, ca.vec(knots[:, 1:])).T))
+    areas = {
+        index: ca.Function(
+            "area", arguments, [step * ca.horzcat(*(integrand(p, constants) for p in points)) @ _WEIGHTS]
+        )
+        for index, integrand in system.integrands.items()
+    }
+    functions = (ca.Function("substep", arguments, [result]) for result in (equations, ca.vertcat(equations, slopes)))
+    system.remembered["substep"] = substep = Substep(next(functions), next(functions), areas)
+    return substep
 
 
-def residuals(nodes: Nodes) -> list[Any]:
-    """Return the collocation equations of each stage."""
-    knots = nodes.knots
-    return [
-        _residual(nodes, stage_points(nodes, stage, knot), stage, knots[stage - stage % 3 :][:4])
-        for stage, knot in enumerate(knots[1:])
-    ]
+def applied(function: ca.Function, nodes: Nodes, number: int, knots: list[Any]) -> Any:
+    """Return one of a `Substep`'s results, with a column for each interval."""
+    lengths, own = nodes.system.lengths[None], joined(knots[3 * number : 3 * number + 4])
+    return evaluate(function, nodes.left, nodes.slopes, nodes.constants, lengths, np.full((1, 1), number), own)
+
+
+def for_each_substep(function: ca.Function, nodes: Nodes) -> list[Any]:
+    return [applied(function, nodes, number, nodes.knots) for number in range(nodes.system.mesh.substeps)]
 
 
 def straight_stages(system: System, left: Any, right: Any) -> Any:
@@ -103,29 +116,19 @@ def straight_stages(system: System, left: Any, right: Any) -> Any:
 
 def solved_knots(nodes: Nodes, guesses: list[Array]) -> list[Array]:
     """Integrate every interval from its first knot by Newton's method. One that does not converge gets NaN."""
-    system, knots = nodes.system, [knot.copy() for knot in guesses]
-    others, size, count = system.flow.others, *knots[0].shape
-    is_differential = ~np.isin(np.arange(size), _algebraic(system))
-    steps = np.where(is_differential, system.lengths[:, None] / system.mesh.substeps, 1)[:, :, None]
-    sizes = np.tile(np.abs(guesses).max(axis=(0, 2)), 3) + np.finfo(float).tiny
-    for first in range(0, len(knots) - 1, 3):
+    newton, knots = substep_of(nodes.system).newton, [knot.copy() for knot in guesses]
+    size, count = 3 * len(knots[0]), knots[0].shape[1]
+    settled = _SETTLED * np.tile(np.abs(guesses).max(axis=(0, 2)), 3) + np.finfo(float).eps
+    for number in range(nodes.system.mesh.substeps):
         for _ in range(_MOST_NEWTON_STEPS):
-            matrix, misses = np.tile(np.kron(_SLOPES[:, 1:], np.diag(is_differential)), (count, 1, 1)), []
-            for stage in range(3):
-                points, part = (
-                    stage_points(nodes, first + stage, knots[first + stage + 1]),
-                    slice(stage * size, (stage + 1) * size),
-                )
-                slopes = evaluate(system.rate_slopes, points, nodes.constants).T.reshape(count, system.x.numel(), -1)
-                matrix[:, part, part] -= steps * slopes.swapaxes(1, 2)[:, others][:, :, others]
-                misses.append(_residual(nodes, points, stage, knots[first : first + 4]))
+            both = applied(newton, nodes, number, knots).T
             try:
-                change = np.linalg.solve(matrix, np.vstack(misses).T[:, :, None])[:, :, 0]
+                change = np.linalg.solve(both[:, size:].reshape(count, size, size), both[:, :size, None])[:, :, 0]
             except np.linalg.LinAlgError:
-                change = np.full((count, 3 * size), np.nan)
-            for stage, part_of_change in enumerate(np.split(change.T, 3)):
-                knots[first + stage + 1] -= part_of_change
-            if not (moves := (np.abs(change) > _SETTLED * sizes + 1e-12).any(axis=1)).any():
+                change = np.full((count, size), np.nan)
+            for stage, part in enumerate(change.T.reshape(3, -1, count)):
+                knots[3 * number + stage + 1] -= part
+            if not (moves := (np.abs(change) > settled).any(axis=1)).any():
                 break
-        knots[first + 3][:, moves] = np.nan
+        knots[3 * number + 3][:, moves] = np.nan
     return knots

@@ -55,7 +55,7 @@ def _for_controls(nodes: Nodes, is_first: bool) -> Any:
     for miss in misses[is_rough]:
         shares = lengths * miss**2 / (lengths @ miss**2)  # the cost's error is of second order in the control's
         ordered = np.sort(shares)[::-1]
-        least = 0.999 * ordered[min(np.searchsorted(np.cumsum(ordered), _BULK), len(ordered) - 1)]
+        least = 0.999 * ordered[np.cumsum(ordered) - ordered < _BULK][-1]
         is_switch = (shares > _SWITCH) & (miss > np.ptp(miss) / 2) & (len(lengths) * shares > _MOST_PIECES)
         pieces = np.maximum(pieces, np.where(is_switch, _MOST_PIECES, 1 + (shares >= least)))
     return pieces

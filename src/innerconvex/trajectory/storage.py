@@ -28,9 +28,7 @@ def write_csv(file: str | PathLike[str], columns: dict[str, Array], overwrite: b
 
 
 def write_json(file: str | PathLike[str], record: dict[str, Any], overwrite: bool) -> None:
-    text = json.dumps(
-        _plain({"format": FORMAT, "version": VERSION, **record}), allow_nan=False
-    )
+    text = json.dumps(_plain({"format": FORMAT, "version": VERSION, **record}), allow_nan=False)
     with open(file, "w" if overwrite else "x", encoding="utf-8") as stream:
         stream.write(text + "\n")
 

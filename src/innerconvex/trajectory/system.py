@@ -92,8 +92,10 @@ class System:
 
     @cached_property
     def finer(self) -> System:
-        """The same with steps that are less than half as long, and that meet ours only at the nodes."""
-        return self.on(self.mesh._replace(substeps=2 * self.mesh.substeps + 1))
+        """The same with more steps, whose error is an eighth of ours or less."""
+        substeps = self.mesh.substeps
+        more = (3 * substeps + 1) // 2 if self.flow.scheme == "radau" else 2 * substeps + 1
+        return self.on(self.mesh._replace(substeps=more))
 
     @cached_property
     def rate_slopes(self) -> ca.Function:

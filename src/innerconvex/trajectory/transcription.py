@@ -104,8 +104,8 @@ def _add_dynamics(nodes: Nodes, written: Transcription) -> None:
         if signal.is_algebraic:
             residual = system.function(system.motion.rates[rows])(nodes.left[:, 0], nodes.constants)
             _add(written, system.name(f"{name} equation at start"), residual, None, lower=0)
-    if inner:
-        _add(written, system.name("collocation dynamics"), ca.vertcat(*inner), system.middles, lower=0)
+    if inner is not None:
+        _add(written, system.name("collocation dynamics"), inner, system.middles, lower=0)
 
 
 def _add_condition(nodes: Nodes, own: str, written: Transcription, pieces: int, with_margins: bool) -> None:

@@ -60,19 +60,19 @@ def _new_file(name: str, out: Path | None) -> Path:
 
 
 def _solved(name: str) -> tuple[Any, bool]:
-    from innerconvex import Solver, Status
+    from innerconvex import Problem, Solver, Status
     from innerconvex.gallery import EXAMPLES, flight
-    from innerconvex.trajectory import Trajectory, TrajectorySolver
+    from innerconvex.trajectory import TrajectorySolver
 
     stated = EXAMPLES[name].state()
-    if not isinstance(stated, Trajectory):
+    if isinstance(stated, Problem):
         result = Solver(stated, verbose=True).solve()
         return result, result.admissible and result.status != Status.INTERRUPTED
     path = TrajectorySolver(stated, verbose=True).solve()
     best = f" (best known: {flight.BEST_KNOWN_COST})" if name == "flight" else ""
     typer.echo(f"Cost {path.cost:.4f}{best}. Worst violation between the nodes:")
     for constraint, violation in path.violations.items():
-        typer.echo(f"  {constraint:<18}{violation:<10.3g}{path.between_nodes.get(constraint, 'imposed at the nodes')}")
+        typer.echo(f"  {constraint:<26}{violation:<10.3g}{path.between_nodes.get(constraint, 'imposed at the nodes')}")
     return path, path.admissible and path.status != Status.INTERRUPTED
 
 
