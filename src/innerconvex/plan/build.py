@@ -15,7 +15,7 @@ from innerconvex.plan.linear_maps import store_map
 from innerconvex.plan.newton import store_newton_system
 from innerconvex.plan.patterns import Integers, lines_of
 from innerconvex.plan.program import finish
-from innerconvex.plan.tables import Plan, Tables, concatenated, joined, starts
+from innerconvex.plan.tables import Indices, Plan, Tables, concatenated, joined, starts
 from innerconvex.plan.tapes import Tapes
 from innerconvex.plan.terms import store_terms
 from innerconvex.structure.opaque import OpaqueCall
@@ -76,13 +76,18 @@ def build_plan(
     _store_bending(groups, blocks, rows, forms, tables)
     tables.sizes.update(forms=len(forms.full), settled=len(settled), watched=len(watched))
     tables.nodes(watched_value=watched)
-    tables.indices(
-        settled_source=sorted(settled), form_start=starts(map(len, forms.full)), form_unknown=joined(forms.full)
-    )
-    tables.indices(form_alone=[min(form) if [*form.values()] == [graph.one] else -1 for form in forms.full])
-    tables.nodes(form_coefficient=joined(form.values() for form in forms.full))
+    first, unknowns = starts(map(len, forms.full)), joined(forms.full)
+    coefficients, alone = joined(map(dict.values, forms.full)), np.full(len(forms.full), -1)
+    single = np.flatnonzero(np.diff(first) == 1)
+    alone[single] = np.where(coefficients[first[single]] == graph.one, unknowns[first[single]], -1)
+    tables.indices(settled_source=sorted(settled), form_start=first, form_unknown=unknowns, form_alone=alone)
+    tables.nodes(form_coefficient=coefficients)
     by_work = sorted(groups, key=lambda group: -group.shape.operations)
-    return finish(problem, calls, [line for group in by_work for line in np.array(group.inputs).T], tables)
+    return finish(problem, calls, [line for group in by_work for line in _columns(group.inputs)], tables)
+
+
+def _columns(instances: Sequence[Sequence[int]]) -> Indices:
+    return joined(instances).reshape(len(instances), -1).T
 
 
 def _input_forms(problem: SmoothProblem, group: Group, forms: Forms) -> Integers:
@@ -91,8 +96,10 @@ def _input_forms(problem: SmoothProblem, group: Group, forms: Forms) -> Integers
     They are numbered line by line, so that the runtime can mostly move a line as a vector.
     """
     heads = [[cone.head] for cone in group.cones] or [[]] * len(group.inputs)
-    for node in sorted(set(joined(group.inputs).tolist())):
-        problem.sums.of(node)  # in this order, each can build on those before it
+    # In this order, each sum can build on those before it.
+    linear = {node: problem.sums.of(node).linear for node in np.unique(joined(group.inputs)).tolist()}
+    if len(group.inputs[0]) == 1 and not group.cones:
+        return np.array([[forms.index(linear[node]) for (node,) in group.inputs]], dtype=np.int64)
     taken: list[set[int]] = [set() for _ in heads]
     lines = zip(*(inputs + head for inputs, head in zip(group.inputs, heads, strict=True)), strict=True)
     numbered = [
@@ -156,16 +163,19 @@ def _store_groups(
         ]
         triangle, in_hessian = np.split(in_hessian, [len(block) * (len(block) + 1) // 2 * len(group.inputs)])
         fields += [(np.diff(table.reshape(-1, len(group.inputs))) == 1).all() for table in (block, triangle)]
-        values += [np.array(group.inputs).T, np.array(group.constants)]
+        values += [_columns(group.inputs), np.array(group.constants)]
         if group.cones:
             values.append(np.array([[cone.head, *cone.entries] for cone in group.cones]).T)
             continue
-        owners.append(np.array([[index.get(row, spare_row) for row in instance] for instance in group.rows]).T)
-        by_instance = [
-            [entry.get((row, form), spare_entry) for row in instance for form in members]
-            for instance, members in zip(group.rows, block.T.tolist(), strict=True)
+        count = len(group.rows)
+        owners.append(
+            np.reshape([index.get(row, spare_row) for instance in group.rows for row in instance], (count, -1)).T
+        )
+        pairs = zip(group.rows, block.T.tolist(), strict=True)
+        places = [
+            entry.get((row, form), spare_entry) for instance, members in pairs for row in instance for form in members
         ]
-        entries.append(np.array(by_instance).T)
+        entries.append(np.reshape(places, (count, -1)).T)
     tables.sizes.update(groups=len(groups), cones=len(problem.cones), is_convex=int(all(g.is_convex for g in groups)))
     tables.nodes(group_value=concatenated(values))
     tables.indices(
@@ -183,20 +193,21 @@ def _store_bending(
     groups: Sequence[Group], blocks: list[Integers], rows: list[Row], forms: Forms, tables: Tables
 ) -> None:
     """Store whether Gauss-Newton steps suit the cost, and which inequalities may stand in their way."""
-    bent: set[int] = set()
-    not_convex: set[Row] = set()
-    for group, block in zip(groups, blocks, strict=True):
-        for owners, inputs in zip(group.rows, block.T.tolist(), strict=False):
-            if owners[0].role is Role.COST and group.piece.second_order:
-                bent.update(inputs)
-            if not group.is_convex:
-                not_convex.update(owners)
+    not_convex = {row for group in groups if not group.is_convex for owners in group.rows for row in owners}
     sizes = tables.sizes
     freedom = sizes["order"] - sizes["kept"] - (sizes["rows"] - sizes["inequality_end"])
     freedom -= sizes["unknowns"] - sizes["variables"]
-    coordinates = {coordinate for form in bent for coordinate in forms.reduced[form]}
     detours = [number for number, row in enumerate(rows) if row.role is Role.INEQUALITY and row in not_convex]
     has_horizon = sizes["nonlinear_end"] - sizes["inequality_end"] >= _FEWEST_GAUSS_NEWTON_ROWS
+    bending = (pair for pair in zip(groups, blocks, strict=True) if has_horizon and pair[0].piece.second_order)
+    coordinates = {
+        coordinate
+        for group, block in bending
+        for owners, inputs in zip(group.rows, block.T.tolist(), strict=False)
+        if owners[0].role is Role.COST
+        for form in inputs
+        for coordinate in forms.reduced[form]
+    }
     sizes.update(cost_bends=int(has_horizon and len(coordinates) >= max(freedom, 1)), detours=len(detours))
     tables.indices(detour_row=detours)
 

@@ -74,7 +74,7 @@ def store_newton_system(
     moved = position[basis.indices]
     owner, partner = expand(basis, lines_of(basis))
     tables.indices(metric_entry=entries(upper, moved[owner], moved[partner])[partner <= owner])
-    reduced = _store_reduced_forms(forms, position, tables)
+    reduced = _store_reduced_forms(forms, reduced, position, tables)
     _store_links(jacobian, reduced, row_position, upper, tables)
     store_product(forms.graph, hessian, reduced, upper, tables)
     return position[:free]
@@ -141,11 +141,10 @@ def _store_hessian(
     return sp.csr_array(triangle + sp.tril(triangle, -1).T)
 
 
-def _store_reduced_forms(forms: Forms, position: Integers, tables: Tables) -> sp.csr_array:
-    reduced = _pattern(forms.reduced, len(position))
-    columns = position[reduced.indices]
+def _store_reduced_forms(forms: Forms, reduced: sp.csr_array, position: Integers, tables: Tables) -> sp.csr_array:
+    columns = position[joined(forms.reduced)]
     order = np.lexsort((columns, lines_of(reduced)))
-    reduced = sp.csr_array((reduced.data, columns[order], reduced.indptr), shape=reduced.shape)
+    reduced = sp.csr_array((reduced.data, columns[order], reduced.indptr), shape=(reduced.shape[0], len(position)))
     nodes = joined(map(dict.values, forms.reduced)).astype(np.int64)[order]
     store_map("to_forms", len(forms.reduced), lines_of(reduced), reduced.indices, nodes, tables)
     store_map("from_forms", len(position), reduced.indices, lines_of(reduced), nodes, tables)

@@ -20,7 +20,10 @@ def store_terms(problem: SmoothProblem, groups: Sequence[Group], tables: Tables)
     rows += [row for row in problem.rows if row.role is Role.COST]
     sums = [(row.terms or row.sum) if row else Sum(problem.graph.zero, {}, {}) for row in rows]
     owner, spare = {row: index for index, row in enumerate(rows)}, len(rows)
-    owners = [np.array([[owner.get(row, spare) for row in instance] for instance in group.rows]).T for group in groups]
+    owners = [
+        np.reshape([owner.get(row, spare) for instance in group.rows for row in instance], (len(group.rows) or 1, -1)).T
+        for group in groups
+    ]
     tables.indices(
         term_start=starts(len(terms.linear) for terms in sums),
         term_unknown=joined(terms.linear for terms in sums),
