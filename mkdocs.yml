@@ -28,6 +28,8 @@ nav:
   - modelling.md
   - tables.md
   - trajectories.md
+  - missions.md
+  - accuracy.md
   - gallery.md
   - migrating.md
   - command-line.md

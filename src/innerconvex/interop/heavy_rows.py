@@ -1,4 +1,4 @@
-"""Leaves the longest expressions of a small MX model to CasADi, as one opaque term.
+"""Leaves the large matrix operations of a small MX model to CasADi, as one opaque term.
 
 A vortex lattice or a large network in a few design variables takes far longer to expand and analyse than to
 evaluate with its matrices kept whole.
@@ -29,6 +29,9 @@ def with_heavy_rows_opaque(nlp: Any) -> tuple[Any, PythonFunction | None]:
         p, f, g = (ca.MX(nlp.get(key, ca.MX(0, 1))) for key in "pfg")
         most = max(_HEAVY_MODEL, _HEAVY_SHARE * x.numel())
         if not (x.is_dense() and p.is_dense() and _is_longer(x, p, [f, g], most)):
+            return nlp, None
+        # CasADi is no quicker at scalar work than the runtime, which also sees its structure.
+        if may_exceed(ca.Function("model", [x, p], [f, g]), most // 4, is_by_node=True):
             return nlp, None
     except (RuntimeError, NotImplementedError):  # `Problem.from_nlp` says what is wrong
         return nlp, None

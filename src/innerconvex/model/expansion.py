@@ -30,10 +30,13 @@ class _Exceeded(Exception):
     """Ends the count early."""
 
 
-def may_exceed(function: ca.Function, budget: int) -> bool:
-    """Return whether the quick bound, which leaves out inputs, outputs and constants, is past the budget."""
+def may_exceed(function: ca.Function, budget: int, is_by_node: bool = False) -> bool:
+    """Return whether the quick bound, which leaves out inputs, outputs and constants, is past the budget.
+
+    By node, an operation on a whole matrix counts as one.
+    """
     try:
-        return _Counter(budget).bound(function) > budget
+        return _Counter(budget, is_by_node).bound(function) > budget
     except RuntimeError:
         return True
 
@@ -51,8 +54,8 @@ def expands_beyond(function: ca.Function, budget: int) -> bool:
 
 
 class _Counter:
-    def __init__(self, budget: int) -> None:
-        self._budget = budget
+    def __init__(self, budget: int, is_by_node: bool = False) -> None:
+        self._budget, self._of_node = budget, (lambda _: 1) if is_by_node else _bound
         self._kept: dict[int, ca.Function] = {}
         self._bounds: dict[int, int] = {}
         self._values: dict[Hashable, list[Array]] = {}
@@ -67,7 +70,9 @@ class _Counter:
                 count = function.n_instructions()
             elif function.is_a("MXFunction"):
                 nodes = map(function.instruction_MX, range(function.n_instructions()))
-                count = sum(self.bound(node.which_function()) if node.is_call() else _bound(node) for node in nodes)
+                count = sum(
+                    self.bound(node.which_function()) if node.is_call() else self._of_node(node) for node in nodes
+                )
             elif is_map(function):
                 count = repeats(function) * self.bound(function.get_function("f"))
             elif function.class_name() == "Switch":

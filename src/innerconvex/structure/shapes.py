@@ -38,7 +38,7 @@ class Shape:
     degree: float  # infinite unless a polynomial
     operations: int
     has_branches: bool  # of which one that is not taken may be NaN
-    is_local: bool  # its constants follow the point, as a table's do
+    is_local: bool = False  # its constants follow the point, as a table's do
 
 
 def instance_of(graph: Graph, kinks: Kinks, outputs: list[int]) -> Instance:
