@@ -9,7 +9,7 @@ demo: setup
 	$(BIN)/innerconvex demo
 
 test: setup
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .

@@ -155,3 +155,18 @@ def test_a_ramp_and_a_switch_at_a_node_are_taken():
     assert path["x"][-1] == pytest.approx(path.duration - 0.5, abs=1e-3)
     step = switched(lambda time, switch, y: ca.if_else(time < 1, y**2, -2 * y**2))
     np.testing.assert_allclose(TrajectorySolver(step).solve()["x"], [0, 0.5, 1, 0, -1], atol=1e-7)
+
+
+def test_stiffness_that_the_guess_does_not_show():
+    """Robertson's reactions, whose fast one needs a species that is absent at the start."""
+
+    def rates(y):
+        first, second, third = 0.04 * y[0], 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
+        return [second - first, first - second - third, third]
+
+    reactor = Trajectory(40.0, 11)
+    reactor.dynamics(y=rates(reactor.state("y", 3, lower=0)))
+    reactor.start(y=[1, 0, 0])
+    path = TrajectorySolver(reactor).solve()
+    assert path.status == "converged"
+    np.testing.assert_allclose(path["y"], flown(path, lambda _, y, __: rates(y), [1, 0, 0], "LSODA"), 1e-4, 1e-12)

@@ -100,13 +100,15 @@ class Adaptation:
         """Improve the schemes on the same grids."""
         if self._tolerance == math.inf or not any(map(is_approximate, attempt.level.assembly.systems)):
             return attempt
-        for _ in range(_MOST_SCHEMES):
+        for count in range(_MOST_SCHEMES):
             is_admissible = attempt.outcome.result.admissible
+            if count and is_admissible and attempt.worst <= self._tolerance:
+                break  # an error that missed the aim falls slowly, as at a kink
             if attempt.outcome.status in _CUT_SHORT or not (is_admissible or self._is_unsound(attempt)):
                 break
             pairs = zip(attempt.path._legs, attempt.errors, strict=True)
             meshes = tuple(
-                schemes.improved(leg.nodes, errors, self._aim_of(leg.nodes, errors.worst(), is_admissible))
+                schemes.improved(leg.nodes, errors, self._aim_of(leg.nodes, errors, is_admissible))
                 for leg, errors in pairs
             )
             if meshes == attempt.level.assembly.meshes or (level := self._level(meshes, request)) is None:
@@ -120,12 +122,14 @@ class Adaptation:
             attempt = later
         return attempt
 
-    def _aim_of(self, nodes: Nodes, error: float, is_admissible: bool) -> float:
-        """Splitting intervals lessens an error too, unless it is that of a transient too fast to resolve."""
+    def _aim_of(self, nodes: Nodes, errors: Errors, is_admissible: bool) -> float:
+        """Splitting intervals lessens an error too, unless most hold a transient that is too fast to resolve."""
         if not self._accuracy or not is_admissible:
             return self._aim
-        is_stiff = nodes.system.mesh.scheme == "radau" or (error > self._tolerance and schemes.is_stiff(nodes))
-        return math.inf if not is_stiff else min(self._aim, _AIM * self._accuracy)
+        aim = min(self._aim, _AIM * self._accuracy)
+        if nodes.system.flow.scheme == "radau":
+            return aim if np.median(errors.by_interval()) > aim else math.inf
+        return aim if errors.worst() > self._tolerance and schemes.is_stiff(nodes) else math.inf
 
     @staticmethod
     def _is_unsound(attempt: _Attempt) -> bool:

@@ -64,6 +64,8 @@ def improved(nodes: Nodes, errors: Errors, aim: float) -> Mesh:
     for_stiffness = _for_stiffness(system, float(stiffness_of(nodes).max()), aim) if errors.worst() > aim else mesh
     if for_stiffness.scheme != mesh.scheme:
         return for_stiffness
+    if errors.worst() == math.inf and system.flow.scheme == "runge-kutta" and system.statement.scheme == "auto":
+        return Mesh(mesh.grid, "radau", _USUAL_SUBSTEPS)  # the steps blew up, where the nodes show no stiffness yet
     for_states = needed(errors.worst()) if system.flow.scheme != "exact" else 0
     substeps = max(for_stiffness.substeps, for_states, min(needed(errors.integrals.max()), _MOST_FOR_INTEGRALS))
     return mesh._replace(substeps=min(substeps, _MOST_SUBSTEPS[mesh.scheme]))
