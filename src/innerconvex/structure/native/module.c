@@ -70,7 +70,8 @@ static PyObject *method_columns(PyObject *self, PyObject *unused) {
         const node *n = graph->at + k;
         const int32_t width = n->support == Py_None ? graph->wide + 1 : (int32_t)PySet_Size(n->support);
         const int32_t fields[FIELDS] = {n->operation, n->left, n->right, n->kind, n->depth, width, n->is_frozen};
-        for (int field = 0; field < FIELDS; field++) to[(size_t)field * (size_t)graph->size + (size_t)k] = fields[field];
+        for (int field = 0; field < FIELDS; field++)
+            to[(size_t)field * (size_t)graph->size + (size_t)k] = fields[field];
     }
     return result;
 }
@@ -91,7 +92,8 @@ static PyMethodDef methods[] = {{"_add_leaf", method_add_leaf, METH_VARARGS, NUL
                                 {"trace", trace, METH_VARARGS, NULL},
                                 {NULL, NULL, 0, NULL}};
 
-#define COLUMN(name) {#name, T_OBJECT, offsetof(nodes, name), READONLY, NULL}
+#define COLUMN(name) \
+    { #name, T_OBJECT, offsetof(nodes, name), READONLY, NULL }
 static PyMemberDef members[] = {COLUMN(operation), COLUMN(left),     COLUMN(right),
                                 COLUMN(kind),      COLUMN(support),  COLUMN(depth),
                                 COLUMN(number),    COLUMN(unknowns), {NULL, 0, 0, 0, NULL}};

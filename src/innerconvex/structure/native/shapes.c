@@ -55,7 +55,8 @@ static void trace_from(tracing *t, int root, int least_opened, size_t most_input
             push(&t->stack, n->right);
         } else {
             if (is_input) push(&t->inputs, number);
-            const int step = is_input ? add_step(t, INPUT, (int)t->inputs.size - 1, -1) : add_operation(t, number, norm_of);
+            const int step =
+                is_input ? add_step(t, INPUT, (int)t->inputs.size - 1, -1) : add_operation(t, number, norm_of);
             t->graph->at[number].in_shape.index = step;
             t->graph->at[number].in_shape.stamp = t->stamp;
             t->stack.size--;
