@@ -7,7 +7,7 @@ are part of the model. The nonzeros of a value are an array here, with NaN for e
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TypeVar
 
 import casadi as ca
@@ -55,7 +55,8 @@ def expands_beyond(function: ca.Function, budget: int) -> bool:
 
 class _Counter:
     def __init__(self, budget: int, is_by_node: bool = False) -> None:
-        self._budget, self._of_node = budget, (lambda _: 1) if is_by_node else _bound
+        self._budget = budget
+        self._of_node: Callable[[ca.MX], int] = (lambda _: 1) if is_by_node else _bound
         self._kept: dict[int, ca.Function] = {}
         self._bounds: dict[int, int] = {}
         self._values: dict[Hashable, list[Array]] = {}
