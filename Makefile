@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := CMakeLists.txt pyproject.toml $(shell find src -name '*.[ch]')
 
-.PHONY: demo test lint docs benchmarks setup lock
+.PHONY: demo test slow-tests lint docs benchmarks setup lock
 
 demo: setup
 	$(BIN)/innerconvex demo
 
 test: setup
 	$(BIN)/pytest -n auto --dist worksteal
+
+slow-tests: setup
+	$(BIN)/pytest -n auto -m slow
 
 lint: setup
 	$(BIN)/ruff check .

@@ -37,14 +37,15 @@ def build_within_budget(solver, target, folder):
     return built
 
 
+@pytest.mark.parametrize("count", [20, pytest.param(100, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", [name for name, target in footprint.TARGETS.items() if target.emulator])
-def test_solves_100_cases_as_python_does(name, solver, tmp_path):
-    target, cases = footprint.TARGETS[name], flight.random_cases(100, seed=6)
+def test_solves_cases_as_python_does(name, count, solver, tmp_path):
+    target, cases = footprint.TARGETS[name], flight.random_cases(100, seed=6)[:count]
     built = build_within_budget(solver, target, tmp_path)
     program = link(target.compiler, tmp_path / "cases", "-static", "-I", tmp_path, C_TESTS / "solve_cases.c", built)
     command = [program] if name.startswith("Host") else [target.emulator, program]
     answers = solve_cases(command, [(case, None, None) for case in cases])
-    assert sum(answer.status == "converged" for answer in answers) >= 95
+    assert sum(answer.status == "converged" for answer in answers) >= 0.95 * count
     for answer, case in zip(answers, cases, strict=True):
         assert_identical(answer, solver.solve(parameters=case))
 

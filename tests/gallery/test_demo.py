@@ -6,7 +6,6 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from innerconvex.cli import application
-from innerconvex.gallery import EXAMPLES
 
 
 @pytest.fixture
@@ -23,8 +22,8 @@ def test_by_default_it_solves_the_illustrative_case_and_keeps_existing_files(dem
     assert imread(tmp_path / "flight-2.png").std() > 0
 
 
-@pytest.mark.parametrize("name", list(EXAMPLES)[1:])
-def test_each_demo_saves_its_picture(demo, tmp_path, name):
+@pytest.mark.parametrize("name", ["rendezvous", "descent", "replanning", "launch", "packing"])
+def test_each_kind_of_demo_saves_its_picture(demo, tmp_path, name):
     assert name in demo("--list").output
     assert demo(name).exit_code == 0
     assert imread(tmp_path / f"{name}.png").std() > 0

@@ -1,5 +1,6 @@
 """Each gallery problem, against IPOPT and against an integration of its true dynamics."""
 
+import io
 from functools import cache
 from itertools import combinations
 
@@ -13,6 +14,7 @@ from scipy.spatial.transform import Rotation
 
 import innerconvex as ic
 from innerconvex.gallery import EXAMPLES, climb, crossing, descent, flight, parking, rendezvous, replanning, slew, swap
+from innerconvex.gallery.pictures import PICTURES
 from innerconvex.trajectory import TrajectorySolver
 
 norm = np.linalg.norm
@@ -22,6 +24,9 @@ norm = np.linalg.norm
 def solved(name):
     path = TrajectorySolver(EXAMPLES[name].state()).solve()
     assert path.admissible
+    picture = io.BytesIO()  # drawn here, where the slower demos' paths are at hand
+    PICTURES[name](path).savefig(picture, format="raw", dpi=30)
+    assert np.frombuffer(picture.getvalue(), np.uint8).std() > 0
     return path
 
 

@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 from trajectory.flying import flown
 
 from innerconvex.gallery import landing, launch
+from innerconvex.gallery.pictures import PICTURES
 from innerconvex.trajectory import TrajectorySolver
 
 norm = np.linalg.norm
@@ -61,3 +62,4 @@ def test_landing():
     assert np.arccos(states[:, 14].min()) <= landing.MAX_TILT + 1e-4
     force = norm(path["thrust"], axis=1)
     assert force.min() >= landing.MIN_THRUST - 1e-4 and force.max() <= landing.MAX_THRUST + 1e-4
+    np.testing.assert_allclose(PICTURES["landing"](path).axes[1].lines[0].get_ydata()[0], force[0] / 1e3)
