@@ -197,6 +197,7 @@ def test_crossing_beside_ipopt_on_the_true_shapes_and_on_another_map():
         assert path.status == "converged"
         nearest = cdist(path["position"], crossing.AXIS[np.argwhere(is_taken)]).min() - half_cell
         assert nearest == pytest.approx(crossing.RADIUS, abs=half_cell / 4)
+    np.testing.assert_allclose(PICTURES["crossing"](path).axes[0].lines[0].get_xydata()[-1], crossing.GOAL)
 
     def least_cost(radius):
         opti, step = ca.Opti(), path.times[1]
