@@ -16,10 +16,12 @@ if(NOT MSVC)
 endif()
 set(CMAKE_COMPILE_WARNING_AS_ERROR ${INNERCONVEX_WERROR})
 
-Python_add_library(_native MODULE USE_SABI 3.11 WITH_SOABI ${RUNTIME}/binding/module.c)
+set(BINDING ${RUNTIME}/binding)
+Python_add_library(_native MODULE USE_SABI 3.11 WITH_SOABI ${BINDING}/control.c ${BINDING}/derivatives.c
+                   ${BINDING}/loading.c ${BINDING}/module.c ${BINDING}/solving.c)
 
 function(add_variant name)
-  add_library(${name} OBJECT ${RUNTIME}/binding/variant.c)
+  add_library(${name} OBJECT ${BINDING}/variant.c)
   target_compile_definitions(${name} PRIVATE IC_VARIANT=${name})
   target_compile_options(${name} PRIVATE ${ARGN})
   target_link_libraries(_native PRIVATE ${name})

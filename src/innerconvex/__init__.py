@@ -14,8 +14,10 @@ __all__ = [
     "Linearisation",
     "Lipschitz",
     "ModelError",
+    "NoDerivativeError",
     "Problem",
     "Result",
+    "Sensitivity",
     "Solver",
     "SosConvex",
     "Status",
@@ -33,8 +35,10 @@ _MODULE_OF = {
     "Linearisation": "convexify.linearisation",
     "Lipschitz": "convexify.lipschitz",
     "ModelError": "common.errors",
+    "NoDerivativeError": "common.errors",
     "Problem": "problem",
     "Result": "result",
+    "Sensitivity": "sensitivity",
     "Solver": "solver",
     "SosConvex": "convexify.sos_convex",
     "Status": "reporting.status",
@@ -46,7 +50,7 @@ _MODULE_OF = {
 }
 
 if TYPE_CHECKING:
-    from innerconvex.common.errors import ModelError
+    from innerconvex.common.errors import ModelError, NoDerivativeError
     from innerconvex.convexify.cubic import Cubic
     from innerconvex.convexify.difference_of_convex import DifferenceOfConvex
     from innerconvex.convexify.linearisation import Linearisation
@@ -60,6 +64,7 @@ if TYPE_CHECKING:
     from innerconvex.problem import Problem
     from innerconvex.reporting.status import Status
     from innerconvex.result import Iterate, Result
+    from innerconvex.sensitivity import Sensitivity
     from innerconvex.solver import Solver
 else:  # hidden from type checkers, which would otherwise accept any name
 

@@ -13,9 +13,10 @@ from innerconvex.common.errors import ModelError
 from innerconvex.convexify import approximation_of
 from innerconvex.convexify.base import Approximation
 from innerconvex.model import nlp as checks
+from innerconvex.model.guards import SUFFIX, Guard
 from innerconvex.model.names import Array, Dimensions, Layout, Names, flattened
 from innerconvex.model.relations import rows_of
-from innerconvex.model.stored import VERSION, require_known_version
+from innerconvex.model.stored import GUARDED_VERSION, VERSION, require_known_version
 from innerconvex.reporting.display import Summary, problem_summary
 
 
@@ -53,6 +54,8 @@ class Problem:
         self._parameters: dict[str, _Parameter] = {}
         self._constraints: dict[str, _Block] = {}
         self._terms: dict[str, _Term] = {}
+        self._guards: dict[str, Guard] = {}
+        self._fractions = self._ceilings = ca.SX(0, 1)  # their hidden parameters
         self._cost = ca.SX(0)
         self._maximizes = False
         self._rows = 0  # variables plus constraints
@@ -184,6 +187,15 @@ class Problem:
         defaults = {name: parameter.default for name, parameter in self._parameters.items()}
         return problem_summary(self._names(), bounds, defaults, self._maximizes)
 
+    def _guard(self, name: str, samples: ca.SX, fractions: ca.SX, is_exact: bool) -> None:
+        """Add rows that may not be positive for any fractions from 0 to 1, of which each span has a column."""
+        spans = fractions.size2()
+        ceilings = ca.SX.sym("ceiling", samples.numel() // (2 * spans), spans)
+        self.constrain(name + SUFFIX, samples, upper=ca.reshape(ca.repmat(ceilings, 2, 1), samples.shape))
+        self._guards[name] = Guard(ceilings.size1(), spans, is_exact)
+        self._fractions = ca.vertcat(self._fractions, ca.vec(fractions))
+        self._ceilings = ca.vertcat(self._ceilings, ca.vec(ceilings))
+
     def _claim(self, name: str, shape: int | tuple[int, ...]) -> Dimensions:
         if not isinstance(name, str) or not name:
             raise TypeError(f"a name must be a non-empty string, not {name!r:.60}")
@@ -217,8 +229,9 @@ class Problem:
         return Names(*(Layout({name: block.shape for name, block in blocks.items()}) for blocks in groups))
 
     def _expressions(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
-        """Return x, p, the cost and the constraints."""
+        """Return x, p with any hidden parameters, the cost and the constraints."""
         x, p, g = (self._stacked(blocks, 1) for blocks in (self._variables, self._parameters, self._constraints))
+        p = ca.vertcat(p, self._fractions, self._ceilings) if self._guards else p
         return x, p, self._cost, g
 
     def _rebounded(self, sign: float, parameters: ca.SX, lower: ca.SX, upper: ca.SX) -> Problem:
@@ -240,15 +253,15 @@ class Problem:
         outputs = [self._cost, g, lower, upper, ca.vertcat(ca.SX(0, 1), *self._guesses), self._stacked(self._terms, 0)]
         function = checks.function_of([x, p], outputs)
         defaults = np.concatenate([np.zeros(0), *(parameter.default for parameter in self._parameters.values())])
-        return checks.Nlp(function, self._names(), defaults, self._maximizes)
+        return checks.Nlp(function, self._names(), defaults, self._maximizes, dict(self._guards))
 
     def __getstate__(self) -> dict[str, Any]:
         return self._state(self._snapshot())
 
     def _state(self, nlp: checks.Nlp) -> dict[str, Any]:
-        return {
-            "version": VERSION,
-            "function": nlp.function,
+        guards = {"version": GUARDED_VERSION, "guards": {name: tuple(guard) for name, guard in nlp.guards.items()}}
+        return (guards if nlp.guards else {"version": VERSION}) | {
+            "function": nlp.guarded,
             "shapes": [layout.shapes for layout in nlp.names],
             "defaults": nlp.defaults,
             "maximizes": nlp.maximizes,
@@ -259,7 +272,10 @@ class Problem:
         require_known_version(state, "problem")
         Problem.__init__(self)
         variables, parameters, constraints = map(Layout, state["shapes"])
-        x, p = ca.SX.sym("x", variables.size), ca.SX.sym("p", parameters.size)
+        x, p = ca.SX.sym("x", variables.size), ca.SX.sym("p", state["function"].numel_in(1))
+        self._guards = {name: Guard(*fields) for name, fields in state.get("guards", {}).items()}
+        first_ceiling = parameters.size + 2 * sum(guard.spans for guard in self._guards.values())
+        self._fractions, self._ceilings = ca.vertsplit(p, [0, parameters.size, first_ceiling, p.numel()])[1:]
         self._cost, g, lower, upper, guess, terms = state["function"](x, p)
         self._maximizes, self._guesses = state["maximizes"], [guess]
         for blocks, layout, values, first in (

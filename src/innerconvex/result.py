@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from innerconvex.common.errors import ModelError, NoDerivativeError
+from innerconvex.model.guards import VERDICTS, plain_hidden
 from innerconvex.model.names import Array, Layout, Names
 from innerconvex.model.nlp import Nlp
 from innerconvex.model.stored import VERSION, require_known_version
@@ -16,6 +18,7 @@ from innerconvex.model.tables import Notice
 from innerconvex.reporting.display import Summary, result_summary
 from innerconvex.reporting.messages import Evidence, message_of
 from innerconvex.reporting.status import Status
+from innerconvex.sensitivity import Sensitivity
 
 # The leading numbers of the binding's report, and of each record in its history.
 _REPORT = """status cost admissible violation stationarity complementarity iterations newton_steps convex_problems
@@ -93,6 +96,8 @@ class Context(NamedTuple):
     settled: frozenset[int]
     nlp: Nlp | None
     notices: Sequence[Notice] = ()
+    groups: int = 0
+    handle: object = None  # of the plan, unless it has opaque terms
 
 
 class Result:
@@ -113,7 +118,8 @@ class Result:
     def _vector(self, index: int) -> Array:
         """Return x (0), the constraints (1), the multipliers of either (2, 3), or the rest (4).
 
-        That is each group's refutations, the watched values, two counts, and the source whose jump is in the way.
+        That is each group's refutations, each guard's verdict, the hidden parameters, the watched values,
+        two counts, and the source whose jump is in the way.
         """
         variables, _, constraints = (layout.size for layout in self._context.names)
         start = len(_REPORT) + (index + 1) // 2 * variables + index // 2 * constraints
@@ -176,6 +182,22 @@ class Result:
         )
         return message_of(context.nlp, evidence)
 
+    @cached_property
+    def _verdicts(self) -> dict[str, str]:
+        guards = self._context.nlp.guards if self._context.nlp else {}
+        codes = self._vector(4)[self._context.groups :] if guards else ()
+        return {name: VERDICTS[int(code)] for name, code in zip(guards, codes, strict=False)}
+
+    def _hidden(self) -> Array:
+        """Return the hidden parameters that the runtime chose for the guards."""
+        guards = self._context.nlp.guards if self._context.nlp else {}
+        return self._vector(4)[self._context.groups + len(guards) :][: len(plain_hidden(guards.values()))]
+
+    @property
+    def between_nodes(self) -> dict[str, str]:
+        """For a trajectory's problem: `"proven"`, `"checked"` or `"unmet"`, by constraint that holds between nodes."""
+        return dict(self._verdicts)
+
     @property
     def iterations(self) -> int:
         """The number of accepted iterates."""
@@ -228,6 +250,17 @@ class Result:
         """Where the time went."""
         return Timings(*map(self._field, Timings._fields))
 
+    def sensitivity(self) -> Sensitivity:
+        """Return the derivatives of this optimum in the parameters, or raise `NoDerivativeError` with the reason."""
+        if self._context.nlp is None:
+            raise ValueError("a result that was unpickled has no solver; solve again from it, and use that result")
+        if self._context.handle is None:
+            raise ModelError("the model has an opaque term, whose true Hessian is not known")
+        if self.status is not Status.CONVERGED:
+            raise NoDerivativeError(f"no derivative exists: the solve ended as '{self.status}', and not at an optimum")
+        answer = [self._vector(0), self.parameters, np.r_[self._vector(2), self._vector(3)], self._hidden()]
+        return Sensitivity(self._context.handle, self._context.names, answer)
+
     def __getitem__(self, name: str) -> Any:
         return self._named(name, zip(self._context.names, (self.x, self.parameters, self.constraints), strict=True))
 
@@ -266,6 +299,7 @@ class Result:
             "shapes": [layout.shapes for layout in self._context.names],
             "maximizes": self._context.maximizes,
             "message": self.message,
+            "between_nodes": self._verdicts,
             "numbers": [np.frombuffer(data) for data in (self._report, self._history, self._parameters)],
         }
 
@@ -273,4 +307,4 @@ class Result:
         require_known_version(state, "result")
         self._context = Context(Names(*map(Layout, state["shapes"])), state["maximizes"], {}, frozenset(), None)
         self._report, self._history, self._parameters = (array.astype(float).tobytes() for array in state["numbers"])
-        self.message = state["message"]
+        self.message, self._verdicts = state["message"], state.get("between_nodes", {})

@@ -47,6 +47,8 @@ class Solver:
             `"cost"` adds the cost with a derived weight, and a number is the first weight of the
             violation. `"auto"` means `"slack"` for the Taylor method and `"cost"` otherwise.
         max_newton_steps: A cap on the work. By default it is 100 for each allowed iteration.
+        explore: Whether to go on from other starts after the first descent, until the time limit or
+            `max_newton_steps`. With neither, it ends after 30 starts in a row that gain nothing.
         verbose: Whether solves print an iteration table.
     """
 
@@ -62,6 +64,7 @@ class Solver:
         stopping: Literal["accuracy", "decrease"] = "accuracy",
         penalty: Literal["auto", "slack", "cost"] | float = "auto",
         max_newton_steps: int | None = None,
+        explore: bool = False,
         verbose: bool = False,
     ) -> None:
         if not isinstance(problem, Problem):
@@ -77,6 +80,8 @@ class Solver:
             "max_newton_steps": max_newton_steps,
             "verbose": verbose,
         }
+        if explore is not False:  # stored solvers and checkpoints that do not explore stay as they were
+            options["explore"] = explore
         self._options: dict[str, Any] = options
         self._nlp = nlp = problem._snapshot()
         self._problem_state = problem._state(nlp)
@@ -87,9 +92,10 @@ class Solver:
         self._plan, self._explanation, declarations, notices, self._calls, self._boxes = compiled
         self._has_loose_grids = any(notice.remark is Remark.DISORDER for notice in notices)
         arrays = {name: array.tobytes() for name, array in self._plan.arrays.items()}
-        self._handle, self._workspace_size = _native.load(self._plan.sizes, arrays, self._runtime_options)
+        self._handle, *self._sizes = _native.load(self._plan.sizes, arrays, self._runtime_options)
         settled = frozenset(self._plan.arrays["settled_source"].tolist())
-        self._context = Context(nlp.names, nlp.maximizes, declarations, settled, nlp, notices)
+        groups, handle = self._plan.sizes["groups"], None if self._calls else self._handle
+        self._context = Context(nlp.names, nlp.maximizes, declarations, settled, nlp, notices, groups, handle)
 
     def solve(
         self,
@@ -112,6 +118,18 @@ class Solver:
             multipliers: Those of the bounds and of the constraints, for a warm start.
             verbose: Overrides the solver's setting for this call.
         """
+        return self._solve(x0, parameters, time_limit, callback, multipliers, verbose, True)
+
+    def _solve(
+        self,
+        x0: Any,
+        parameters: Any,
+        time_limit: float | None,
+        callback: Callable[[Iterate], object] | None,
+        multipliers: tuple[Any, Any] | None,
+        verbose: bool | None,
+        may_explore: bool,
+    ) -> Result:
         if isinstance(x0, Result):
             if multipliers is None and x0.admissible:
                 multipliers = x0.bound_multipliers, x0.constraint_multipliers
@@ -121,14 +139,14 @@ class Solver:
         table = IterationTable() if (self._options["verbose"] if verbose is None else verbose) else None
         observer = None if callback is None and table is None else self._observer(callback, table)
         host, answer = Host(self._calls, self._boxes) if self._calls else None, None
-        if _is_flat(x0) and (parameters is None or _is_flat(parameters)):
+        if is_flat(x0) and (parameters is None or is_flat(parameters)):
             # The binding checks lengths and finiteness itself, much faster than NumPy would.
             given = b"" if parameters is None else parameters.tobytes()
-            answer = _native.solve(self._handle, x0.tobytes(), given, warm, limit, observer, host)
+            answer = _native.solve(self._handle, x0.tobytes(), given, warm, limit, observer, host, may_explore)
         if answer is None:
             values = self._pack_parameters(parameters)
             given, start = values.tobytes(), None if x0 is None else self._pack_start(x0, values).tobytes()
-            answer = _native.solve(self._handle, start, given, warm, limit, observer, host)
+            answer = _native.solve(self._handle, start, given, warm, limit, observer, host, may_explore)
             assert answer is not None
         result = Result(self._context, *answer, given)
         if host:
@@ -144,7 +162,13 @@ class Solver:
         return self._explanation
 
     def export(
-        self, folder: str | os.PathLike[str], *, prefix: str = "solver", parameters: Any = None, x0: Any = None
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        prefix: str = "solver",
+        parameters: Any = None,
+        x0: Any = None,
+        derivatives: bool = False,
     ) -> Result:
         """Write this solver as a C project that needs only C99 and libm, and return its sample's answer.
 
@@ -156,7 +180,13 @@ class Solver:
             prefix: Begins every C symbol, and names the header.
             parameters: The sample's, as for `solve`. Those with no value and no default are made up.
             x0: The sample's start, as for `solve`. By default it is the problem's own guess.
+            derivatives: Whether to add the functions for the answer's derivatives in the parameters.
         """
+        return self._export(folder, prefix, parameters, x0, derivatives, None)
+
+    def _export(
+        self, folder: str | os.PathLike[str], prefix: str, parameters: Any, x0: Any, derivatives: bool, loop: Any
+    ) -> Result:
         # Most programs never export, and need not load this.
         from innerconvex.export.folder import write_folder
         from innerconvex.export.identifiers import require_prefix
@@ -176,7 +206,9 @@ class Solver:
             )
         require_prefix(prefix)
         sample = record_sample(self._nlp, parameters, solve_sample)
-        built = Built(self._nlp, self._plan, self._runtime_options, self._workspace_size)
+        built = Built(
+            self._nlp, self._plan, self._runtime_options, self._sizes[0], self._sizes[1] * bool(derivatives), loop
+        )
         write_folder(folder, project_files(built, prefix, sample))
         return sample.answer
 
@@ -236,5 +268,5 @@ class Solver:
         Solver.__init__(self, problem, **state["options"])
 
 
-def _is_flat(values: Any) -> bool:
+def is_flat(values: Any) -> bool:
     return type(values) is np.ndarray and values.dtype == _FLOAT and values.ndim == 1

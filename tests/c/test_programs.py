@@ -12,7 +12,7 @@ RUNTIME = Path(ic.__file__).parent / "runtime" / "c"
 
 
 @pytest.mark.parametrize("compiler", [GCC_SANITIZED, CLANG_SANITIZED], ids=["gcc", "clang"])
-@pytest.mark.parametrize("source", ["test_clip.c", "test_sines.c"])
+@pytest.mark.parametrize("source", ["test_clip.c", "test_enclosures.c", "test_sines.c"])
 def test_unit(source, compiler, tmp_path):
     require(compiler)
     assert run(link(compiler, tmp_path / "test", "-I", RUNTIME, C_TESTS / source)) == b""

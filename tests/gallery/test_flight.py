@@ -30,7 +30,7 @@ def test_safe_paths_never_enter_the_zone_and_cost_little_more():
     extra = []
     for case in flight.random_cases(6, seed=1):
         path = safe.solve(case)
-        assert path.between_nodes == {"thrust": "checked", "keep_out": "proven"}
+        assert path.between_nodes == {"thrust": "proven", "keep_out": "proven"}
         spline = CubicHermiteSpline(path.times, path["position"], path["velocity"])
         assert flight.keep_out(spline(np.linspace(0, flight.FINAL_TIME, 24_001))).min() >= 0
         extra.append(path.cost / plain.solve(case).cost - 1)

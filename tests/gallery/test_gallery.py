@@ -56,7 +56,7 @@ def test_ipopt_agrees(name, monkeypatch):
     monkeypatch.setattr(ca, "norm_2", lambda vector: ca.sqrt(ca.sumsqr(vector) + 1e-14))  # IPOPT needs it smooth
     nlp, size = EXAMPLES[name].build()._snapshot(), len(result.x)
     x = ca.SX.sym("x", size)
-    cost, rows, *data = nlp.function(x, nlp.defaults)[:4]
+    cost, rows, *data = nlp.guarded(x, np.r_[nlp.defaults, result._hidden()])[:4]  # with the answer's margins
     lower, upper = map(ca.evalf, data)
     # Optima are local, so IPOPT starts from the answer, and must find nothing better or different nearby.
     settings = {"print_level": 0, "sb": "yes", "tol": 1e-6, "mu_init": 1e-6, "max_iter": 300}

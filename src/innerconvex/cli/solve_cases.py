@@ -44,7 +44,7 @@ def solve_cases(
             names, defaults, solve = solver._nlp.names, solver._nlp.defaults, solver.solve
             plain = solver
         else:
-            planner, plain = Planner(solver), solver._adaptation.first.level(1)[1]
+            planner, plain = Planner(solver), solver._adaptation.first.solver
             names, defaults, solve = planner.names, planner.defaults, planner.solve
         rows = _cases(names.parameters, defaults, cases, decimal_mark)
         # Iteration tables would be shuffled, and a user's callback may not bear threads.

@@ -3,23 +3,38 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from string import Template
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from innerconvex.export.declarations import Structure, listed, number, table
 from innerconvex.export.sample import Sample
+from innerconvex.model.names import Layout
 from innerconvex.model.nlp import Nlp
 from innerconvex.plan.tables import Plan
 from innerconvex.reporting.status import Status
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _RUNTIME = Path(__file__).parents[1] / "runtime" / "c"
+_CODE_STRIDES = {"run_field": 6, "tape_code": 4}  # of the arrays that begin each entry with an operation
 _LEAST_SAMPLE_TOLERANCE = 1e-6  # leaves room for another maths library's rounding
+
+
+class Looped(NamedTuple):
+    """What a controller adds to its solver."""
+
+    states: Layout
+    controls: Layout
+    program: Plan
+    tables: Plan
+    numbers: Mapping[str, float]
+    size: int
+    lasting: int
 
 
 class Built(NamedTuple):
@@ -29,6 +44,8 @@ class Built(NamedTuple):
     plan: Plan
     options: Mapping[str, float]
     workspace_size: int
+    derivatives_size: int  # zero leaves them out
+    loop: Looped | None
 
 
 class _Template(Template):
@@ -38,54 +55,113 @@ class _Template(Template):
 def project_files(solver: Built, prefix: str, sample: Sample) -> dict[str, str]:
     """Return the files by their paths in the export."""
     fields = {"prefix": prefix, "PREFIX": prefix.upper(), "version": metadata.version("innerconvex")}
-    fields |= _interface(solver) | _plan(solver) | _sample(solver, prefix, sample)
+    fields |= (
+        _interface(solver) | _plan(solver) | _sample(solver, prefix, sample) | _derivatives(solver) | _loop(solver)
+    )
+    extras = ["derivatives"] * bool(solver.derivatives_size) + ["controller"] * bool(solver.loop)
+    parts = {
+        kind: "".join((_TEMPLATES / f"{name}.{kind}.part").read_text("utf-8") for name in extras)
+        for kind in ("c", "h", "md")
+    }
+    fields |= {f"more_{kind}": _Template(text).substitute(fields) for kind, text in parts.items()}
     files = {
         path.stem.replace("PREFIX", prefix): _Template(path.read_text("utf-8")).substitute(fields)
         for path in sorted(_TEMPLATES.glob("*.in"))
     }
     sources = sorted(_RUNTIME.rglob("*.[ch]"))
     runtime = {f"runtime/{path.relative_to(_RUNTIME).as_posix()}": path.read_text("utf-8") for path in sources}
-    header = (_TEMPLATES / "PREFIX.h.in").read_text("utf-8")
+    header = (_TEMPLATES / "PREFIX.h.in").read_text("utf-8") + parts["h"]
     public = {prefix + suffix for suffix in re.findall(r"@\{prefix\}(_\w+)", header)}
     if taken := public.intersection(re.findall(r"\w+", " ".join(runtime.values()))):
         raise ValueError(f"the prefix {prefix!r} gives {min(taken)}, which the runtime uses; choose another")
     return files | runtime
 
 
-def _interface(solver: Built) -> dict[str, str]:
-    names = solver.nlp.names
+def _structures(layouts: Mapping[str, Layout]) -> dict[str, str]:
     fields = {}
-    for kind, layout in names._asdict().items():
+    for kind, layout in layouts.items():
         structure = Structure(layout)
         fields[f"{kind}_size"], fields[f"{kind}_members"] = str(layout.size), structure.declaration()
         fields[f"{kind}_blocks"] = listed([*structure.blocks(), "{NULL, 0}"])
-    # The wrapper keeps flat copies of the inputs and outputs, padded so that the runtime's part stays aligned.
-    copies = names.parameters.size + 4 * names.variables.size + 3 * names.constraints.size
+    return fields
+
+
+def _memory(name: str, copies: int, own: int) -> dict[str, str]:
+    """A wrapper keeps flat copies of its inputs and outputs, padded so that the runtime's part stays aligned."""
     copies += -copies % 4
-    return fields | {
-        "copies_size": str(copies),
-        "workspace_size": str(copies + solver.workspace_size),
-        "workspace_bytes": f"{8 * (copies + solver.workspace_size):,}",
-        "cost_meaning": "minus the objective, which is maximised" if solver.nlp.maximizes else "at x",
-        "default_parameters": Structure(names.parameters).initialiser(solver.nlp.defaults),
-        "status_names": listed(f'"{status}"' for status in Status),
+    return {
+        f"{name}_copies": str(copies),
+        f"{name}_size": str(copies + own),
+        f"{name}_bytes": f"{8 * (copies + own):,}",
     }
+
+
+def _interface(solver: Built) -> dict[str, str]:
+    names, hidden = solver.nlp.names, solver.plan.sizes["hidden"]
+    copies = names.parameters.size + 4 * names.variables.size + 3 * names.constraints.size
+    margins = f"    double margins[{hidden}]; /* where and how far inside they were imposed, for derivatives */\n"
+    return (
+        _structures(names._asdict())
+        | _memory("workspace", copies, solver.workspace_size)
+        | {
+            "margins_member": margins if hidden else "",
+            "cost_meaning": "minus the objective, which is maximised" if solver.nlp.maximizes else "at x",
+            "default_parameters": Structure(names.parameters).initialiser(solver.nlp.defaults),
+            "status_names": listed(f'"{status}"' for status in Status),
+        }
+    )
+
+
+def _derivatives(solver: Built) -> dict[str, str]:
+    variables, parameters, constraints = (layout.size for layout in solver.nlp.names)
+    return _memory("derivatives", 1 + parameters + 2 * variables + constraints, solver.derivatives_size)
+
+
+def _tables(family: str, arrays: Mapping[str, NDArray[Any]]) -> str:
+    kinds = {name: "double" if array.dtype.kind == "f" else "ic_index" for name, array in arrays.items()}
+    return "\n".join(table(kinds[name], f"ic_{family}_{name}", array) for name, array in arrays.items())
+
+
+def _fields(family: str, numbers: Mapping[str, float], arrays: Iterable[str]) -> str:
+    values = (f".{name} = {number(value)}" for name, value in numbers.items())
+    return listed([*values, *(f".{name} = ic_{family}_{name}" for name in arrays)])
+
+
+def _loop(solver: Built) -> dict[str, str]:
+    if (loop := solver.loop) is None:
+        return {"loop_tables": ""}
+    (variables, parameters, constraints), states, controls = solver.nlp.names, loop.states.size, loop.controls.size
+    copies = states + parameters.size + controls * (1 + states) + 2 * (variables.size + constraints.size)
+    slots = [name for name in loop.program.arrays if name.endswith("_slot")]
+    program = _fields("loop", loop.program.sizes, (name for name in loop.program.arrays if name not in slots))
+    own = _fields("loop", {**loop.tables.sizes, **loop.numbers}, [*loop.tables.arrays, *slots])
+    tables = (
+        f"\n{_tables('loop', loop.program.arrays | loop.tables.arrays)}\n\n"
+        f"static const ic_plan ic_exported_motion = {{\n{program}\n}};\n\n"
+        f"static const ic_loop_plan ic_exported_loop = {{\n    .plan = &ic_exported_plan, .motion = &ic_exported_motion,\n{own}\n}};\n"
+    )
+    fields = {"loop_tables": tables, "lasting_size": str(loop.lasting)}
+    fields |= {name: number(loop.numbers[name]) for name in ("period", "delay")}
+    fields |= _structures({"states": loop.states, "controls": loop.controls})
+    return fields | _memory("controller", copies + solver.plan.sizes["hidden"], loop.size)
 
 
 def _plan(solver: Built) -> dict[str, str]:
     sizes, arrays = solver.plan.sizes, solver.plan.arrays
-    kinds = {name: "double" if array.dtype.kind == "f" else "ic_index" for name, array in arrays.items()}
-    largest = max(np.abs(array).max(initial=0) for name, array in arrays.items() if kinds[name] == "ic_index")
-    operations = {*arrays["run_field"][::6].tolist(), *arrays["tape_code"].ravel()[::4].tolist()}
+    plans = [solver.plan, *((solver.loop.program, solver.loop.tables) if solver.loop else ())]
+    indices = (array for plan in plans for array in plan.arrays.values() if array.dtype.kind != "f")
+    largest = max(np.abs(array).max(initial=0) for array in indices)
+    codes = (plan.arrays.get(name, np.zeros(0))[::stride] for plan in plans for name, stride in _CODE_STRIDES.items())
+    operations = {code for own in codes for code in own.tolist()}
     return {
         "used_operations": f"{sum(1 << code for code in operations):#x}ULL",
         "index_type": "int16_t" if largest <= np.iinfo(np.int16).max else "int32_t",
         "has_equalities": str(int(sizes["nonlinear_end"] > sizes["inequality_end"])),
+        "explores": str(sizes["explores"]),
+        "has_spans": str(int(sizes["spans"] > 0)),
         "keeps_rows": str(int(sizes["kept"] > 0)),
-        "tables": "\n".join(table(kinds[name], f"ic_table_{name}", array) for name, array in arrays.items()),
-        "plan_fields": listed(
-            [*(f".{name} = {size}" for name, size in sizes.items()), *(f".{name} = ic_table_{name}" for name in arrays)]
-        ),
+        "tables": _tables("table", arrays),
+        "plan_fields": _fields("table", sizes, arrays),
         "option_fields": listed(f".{name} = {number(value)}" for name, value in solver.options.items()),
     }
 

@@ -11,7 +11,20 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse
 from scipy.spatial.transform import Rotation
 
-from innerconvex.gallery import climb, crossing, descent, flight, landing, parking, rendezvous, replanning, slew, swap
+from innerconvex.control import Flight
+from innerconvex.gallery import (
+    climb,
+    crossing,
+    descent,
+    flight,
+    landing,
+    parking,
+    quadrotor,
+    rendezvous,
+    replanning,
+    slew,
+    swap,
+)
 from innerconvex.model.names import Array
 from innerconvex.result import Result
 from innerconvex.trajectory import TrajectoryResult
@@ -126,6 +139,27 @@ def _replanning(steps: Sequence[tuple[float, TrajectoryResult]]) -> Figure:
     return figure
 
 
+def _quadrotor(flown: Flight) -> Figure:
+    figure = Figure(figsize=(8, 5.4), layout="constrained")
+    panels = figure.subplot_mosaic([["above", "above"], ["gap", "rotors"]])
+    times, position, moving = flown.times, flown["position"], quadrotor.obstacles(0)
+    centres = np.array([moving(time)[0] for time in times])
+    for number, step in enumerate(np.linalg.norm(centres - position[:, :, None], axis=1).argmin(axis=0)):
+        panels["above"].add_patch(Circle(tuple(centres[step, :2, number]), quadrotor.TOUCHING, **_FORBIDDEN))
+        panels["above"].plot(*centres[:, :2, number].T, **_LIMIT)
+    for plan in filter(None, flown.plans[::20]):
+        panels["above"].plot(*plan["position"][:, :2].T, color="0.7", linewidth=0.8)
+    panels["above"].plot(*position[:, :2].T)
+    title = "From above: some plans, and each obstacle when it is nearest"
+    panels["above"].set(xlabel="x (m)", ylabel="y (m)", title=title, aspect="equal")
+    panels["gap"].plot(times, quadrotor.gaps(times, position, 0))
+    panels["gap"].axhline(0, **_LIMIT)
+    panels["gap"].set(xlabel="time (s)", ylabel="gap to the nearest obstacle (m)")
+    panels["rotors"].plot(times[:-1], flown["rotors"], linewidth=0.7)
+    panels["rotors"].set(xlabel="time (s)", ylabel="rotor thrust (N)")
+    return figure
+
+
 def _parking(path: TrajectoryResult) -> Figure:
     figure, axes = _panels(1, height=3.0)
     poses = _sampled(path)[1]["pose"]
@@ -216,6 +250,7 @@ PICTURES: dict[str, Callable[[Any], Figure]] = {
     "descent": _descent,
     "swap": _swap,
     "replanning": _replanning,
+    "quadrotor": _quadrotor,
     "parking": _parking,
     "climb": _climb,
     "crossing": _crossing,

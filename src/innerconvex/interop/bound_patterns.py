@@ -37,14 +37,14 @@ def pattern_of(lower: Array, upper: Array, variables: int) -> tuple[bytes, Array
     may_be_signed = (np.arange(len(lower)) < variables) & (lower != upper)
     kinds[np.array([lower >= 0, upper <= 0]) & may_be_signed] = _Kind.SIGNED
     kinds[1, lower == upper] = _Kind.EQUAL
-    return kinds.tobytes(), bounds[_has_parameter(kinds)]
+    return kinds.tobytes(), bounds[has_parameter(kinds)]
 
 
 def solver_for(problem: Problem, sign: float, options: dict[str, Any], pattern: bytes) -> Solver:
     """Return a solver of an NLP with its cost times the sign. Its parameters are p and then those of the bounds."""
     kinds = np.frombuffer(pattern, np.uint8).reshape(2, -1)
-    has_parameter = _has_parameter(kinds)
-    values, number = ca.SX.sym("bounds", int(has_parameter.sum())), np.cumsum(has_parameter).reshape(2, -1) - 1
+    is_given = has_parameter(kinds)
+    values, number = ca.SX.sym("bounds", int(is_given.sum())), np.cumsum(is_given).reshape(2, -1) - 1
     sides: list[ca.SX] = []
     for kind, own, absent, signed in zip(kinds, number, (-np.inf, np.inf), (ca.fmax, ca.fmin), strict=True):
         bounds = ca.repmat(ca.SX(absent), len(kind), 1)
@@ -58,5 +58,5 @@ def solver_for(problem: Problem, sign: float, options: dict[str, Any], pattern: 
     return Solver(problem._rebounded(sign, values, *sides), **options)
 
 
-def _has_parameter(kinds: np.ndarray) -> np.ndarray:
+def has_parameter(kinds: np.ndarray) -> np.ndarray:
     return (kinds == _Kind.FINITE) | (kinds == _Kind.SIGNED)

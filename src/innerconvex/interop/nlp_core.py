@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache, partial
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from innerconvex.interop.bound_patterns import pattern_of, solver_for
+from innerconvex.common.errors import ModelError
+from innerconvex.interop.bound_patterns import has_parameter, pattern_of, solver_for
 from innerconvex.interop.heavy_rows import with_heavy_rows_opaque
+from innerconvex.interop.nlp_derivatives import Linearised
 from innerconvex.interop.nlpsol_options import Settings, integer_error
 from innerconvex.interop.nlpsol_stats import stats_of
 from innerconvex.model.names import Array, numbers
@@ -43,6 +45,12 @@ class _Answer(dict[str, ca.DM]):
         return dict, (dict(self),)
 
 
+class _Solved(NamedTuple):
+    given: dict[str, Array]
+    pattern: bytes
+    result: Result
+
+
 class NlpCore:
     def __init__(self, name: str, nlp: Any, settings: Settings) -> None:
         Solver(_trivial_problem(), **settings.solver)  # reports a bad option now, and not at the first call
@@ -70,19 +78,31 @@ class NlpCore:
         self._sign = -1.0 if settings.maximizes else 1.0
         self._solver_for = lru_cache(_KEPT_PATTERNS)(partial(solver_for, problem, self._sign, settings.solver))
         self._last: Result | None = None
+        self._solved: _Solved | None = None
 
-    def solve(self, arguments: Mapping[str, Any], observer: Observer | None = None) -> dict[str, ca.DM]:
+    def linearised(self, arguments: Mapping[str, Any]) -> Linearised:
+        """Return the derivatives at these inputs. The last answer serves if it was for them."""
+        if self._is_padded:
+            raise ModelError(f"{self.name} has no variables to differentiate; use its expressions themselves")
+        given, last = self._given(arguments), self._solved
+        if last is None or not all(np.array_equal(given[name], last.given[name]) for name in given):
+            last = self._run(given, None)
+        return Linearised(last.result, has_parameter(np.frombuffer(last.pattern, np.uint8).reshape(2, -1)), self._sign)
+
+    def _given(self, arguments: Mapping[str, Any]) -> dict[str, Array]:
         if unknown := [name for name in arguments if name not in self.inputs]:
             raise TypeError(f"{self.name} has no input {unknown[0]!r}; the inputs are {', '.join(self.inputs)}")
         given = {name: _column(arguments.get(name), name, *form) for name, form in self.inputs.items()}
         if self._is_padded:
             given |= {name: np.zeros(1) for name in ("x0", "lbx", "ubx", "lam_x0")}
+        return given
+
+    def _run(self, given: dict[str, Array], observer: Observer | None) -> _Solved:
         lower, upper = np.r_[given["lbx"], given["lbg"]], np.r_[given["ubx"], given["ubg"]]
         rules, variables = self._settings.bounds, len(given["x0"])
         pattern, bounds = pattern_of(*rules.applied(lower, upper, variables), variables)
         multipliers = self._sign * given["lam_x0"], self._sign * given["lam_g0"]
-        solver = self._solver_for(pattern)
-        self._last = result = solver.solve(
+        self._last = result = self._solver_for(pattern).solve(
             given["x0"],
             np.r_[given["p"], bounds],
             self._settings.solve.get("time_limit"),
@@ -92,6 +112,11 @@ class NlpCore:
         rules.require_huge_bounds_idle(result, lower, upper)
         if self._settings.error_on_fail and result.status is not Status.CONVERGED:
             raise RuntimeError(f"{self.name} failed: {result.message}")
+        self._solved = solved = _Solved(given, pattern, result)
+        return solved
+
+    def solve(self, arguments: Mapping[str, Any], observer: Observer | None = None) -> dict[str, ca.DM]:
+        given, pattern, result = self._run(self._given(arguments), observer)
         lam_g = self._sign * result.constraint_multipliers
         outputs: dict[str, Any] = {
             "x": result.x[self._is_padded :],
@@ -104,7 +129,7 @@ class NlpCore:
         if not len(given["p"]):
             return answer | {"lam_p": ca.DM()}
         lam_p = partial(lambda *point: self._lam_p(*point), result.x, given["p"], lam_g)
-        return _Answer(answer, lam_p) if solver._nlp.has_calls else answer | {"lam_p": lam_p()}
+        return _Answer(answer, lam_p) if self._solver_for(pattern)._nlp.has_calls else answer | {"lam_p": lam_p()}
 
     def stats(self) -> dict[str, Any]:
         if self._last is None:

@@ -16,6 +16,8 @@ from innerconvex.interop.nlpsol_options import settings_of
 _CALLBACKS: list[tuple[ca.WeakRef, _Callback]] = []
 _CALLBACKS_LOCK = threading.Lock()
 
+Shapes = dict[str, ca.Sparsity]
+
 
 def nlpsol(name: str, nlp: Any, options: Any = None, plugin_options: Any = None) -> NlpSolver:
     """Return a `casadi.Function` that solves the problem: `nlpsol(name, nlp, options)`.
@@ -39,7 +41,7 @@ def nlpsol(name: str, nlp: Any, options: Any = None, plugin_options: Any = None)
 
 
 class NlpSolver(ca.Function):  # type: ignore[misc]
-    """What `nlpsol` returns. It can be called in an expression and mapped, but not differentiated or serialised."""
+    """What `nlpsol` returns. It can be called in an expression, mapped and differentiated once, but not serialised."""
 
     def __init__(self, core: NlpCore) -> None:
         callback, defaults = _Callback(core), [default for _, default in core.inputs.values()]
@@ -47,8 +49,7 @@ class NlpSolver(ca.Function):  # type: ignore[misc]
         options = {"default_in": defaults, "never_inline": True}
         ca.Function.__init__(self, name, symbols, callback.call(symbols), list(core.inputs), list(OUTPUTS), options)
         self._core = core
-        with _CALLBACKS_LOCK:
-            _CALLBACKS[:] = [*(entry for entry in _CALLBACKS if entry[0].alive()), (ca.WeakRef(self), callback)]
+        _keep(self, callback)
 
     def call(self, arguments: Any, *flags: bool) -> Any:
         """Solve, and return `x`, `f`, `g`, `lam_x`, `lam_g` and `lam_p`. Calling the solver comes to the same.
@@ -71,6 +72,11 @@ class NlpSolver(ca.Function):  # type: ignore[misc]
         return f"<innerconvex.nlpsol {self._core.name!r}: x[{variables}], p[{parameters}], g[{constraints}]>"
 
 
+def _keep(function: ca.Function, callback: _Callback) -> None:
+    with _CALLBACKS_LOCK:
+        _CALLBACKS[:] = [*(entry for entry in _CALLBACKS if entry[0].alive()), (ca.WeakRef(function), callback)]
+
+
 def _is_symbolic(value: Any) -> bool:
     return isinstance(getattr(value, "cat", value), ca.SX | ca.MX)
 
@@ -78,7 +84,7 @@ def _is_symbolic(value: Any) -> bool:
 class _Callback(ca.Callback):  # type: ignore[misc]
     def __init__(self, core: NlpCore) -> None:
         ca.Callback.__init__(self)
-        self._core, self._names = core, list(core.inputs)
+        self._core, self._names, self._derivatives = core, list(core.inputs), list[_Derivative]()
         self.construct("innerconvex", {})
 
     def get_n_in(self) -> int:
@@ -100,3 +106,64 @@ class _Callback(ca.Callback):  # type: ignore[misc]
     def eval(self, arguments: list[ca.DM]) -> list[ca.DM]:
         answer = self._core.solve(dict(zip(self._names, arguments, strict=True)))
         return [ca.DM(self.sparsity_out(k), np.array(answer[name].nonzeros())) for k, name in enumerate(OUTPUTS)]
+
+    def has_forward(self, count: int) -> bool:
+        return True
+
+    def has_reverse(self, count: int) -> bool:
+        return True
+
+    def get_forward(self, count: int, name: str, inputs: list[str], outputs: list[str], options: Any) -> ca.Function:
+        return self._derivative(True, count, name, inputs, outputs)
+
+    def get_reverse(self, count: int, name: str, inputs: list[str], outputs: list[str], options: Any) -> ca.Function:
+        return self._derivative(False, count, name, inputs, outputs)
+
+    def _derivative(
+        self, is_forward: bool, count: int, name: str, inputs: list[str], outputs: list[str]
+    ) -> ca.Function:
+        sides = (
+            {own: self._sparsity(own) for own in self._names},
+            {own: self.sparsity_out(k) for k, own in enumerate(OUTPUTS)},
+        )
+        self._derivatives.append(callback := _Derivative(self._core, is_forward, count, *sides))
+        symbols = callback.mx_in()
+        function = ca.Function(name, symbols, callback.call(symbols), inputs, outputs, {"never_inline": True})
+        _keep(function, self)
+        return function
+
+
+class _Derivative(ca.Callback):  # type: ignore[misc]
+    """Takes the solver's inputs, its outputs, and the seeds of several directions side by side."""
+
+    def __init__(self, core: NlpCore, is_forward: bool, count: int, inputs: Shapes, outputs: Shapes) -> None:
+        ca.Callback.__init__(self)
+        self._core, self._is_forward, self._count = core, is_forward, count
+        self._seeds, self._results = (inputs, outputs) if is_forward else (outputs, inputs)
+        self._taken = [*inputs.values(), *outputs.values(), *(ca.repmat(own, 1, count) for own in self._seeds.values())]
+        self.construct("innerconvex_derivative", {})
+
+    def get_n_in(self) -> int:
+        return len(self._taken)
+
+    def get_n_out(self) -> int:
+        return len(self._results)
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return self._taken[index]
+
+    def get_sparsity_out(self, index: int) -> ca.Sparsity:
+        return ca.repmat(list(self._results.values())[index], 1, self._count)
+
+    def eval(self, arguments: list[ca.DM]) -> list[ca.DM]:
+        linearised = self._core.linearised(dict(zip(self._core.inputs, arguments, strict=False)))
+        seeds = [
+            np.reshape(seed.nonzeros(), (self._count, seed.nnz() // self._count))
+            for seed in arguments[-len(self._seeds) :]
+        ]
+        run = linearised.forward if self._is_forward else linearised.reverse
+        found = [run(dict(zip(self._seeds, own, strict=True))) for own in zip(*seeds, strict=True)]
+        return [
+            ca.DM(self.sparsity_out(k), np.concatenate([one.get(name, np.zeros(shape.nnz())) for one in found]))
+            for k, (name, shape) in enumerate(self._results.items())
+        ]

@@ -12,6 +12,7 @@ import numpy as np
 
 from innerconvex.common.errors import ModelError
 from innerconvex.model.expansion import expands_beyond, may_exceed
+from innerconvex.model.guards import Guard, plain_hidden
 from innerconvex.model.names import Array, Dimensions, Names, flattened
 from innerconvex.model.translation import expandable
 
@@ -23,14 +24,24 @@ MOST_OPERATIONS = 5_000_000
 @dataclass(frozen=True)
 class Nlp:
     # (x, p) -> cost, constraints, lower, upper, guess, chosen terms. Bounds cover x, then the constraints.
-    function: ca.Function
+    # The guards' hidden parameters follow p.
+    guarded: ca.Function
     names: Names
     defaults: Array  # of the parameters, NaN where there is none
     maximizes: bool
+    guards: dict[str, Guard]
+
+    @cached_property
+    def function(self) -> ca.Function:
+        """The same in the user's parameters alone, with each guard imposed only at its samples."""
+        if not self.guards:
+            return self.guarded
+        x, p = ca.SX.sym("x", self.names.variables.size), ca.SX.sym("p", self.names.parameters.size)
+        return ca.Function("model", [x, p], self.guarded.call([x, ca.vertcat(p, plain_hidden(self.guards.values()))]))
 
     @cached_property
     def has_calls(self) -> bool:
-        return bool(self.function.find_functions(0))
+        return bool(self.guarded.find_functions(0))
 
     @cached_property
     def data(self) -> ca.Function:

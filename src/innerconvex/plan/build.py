@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 
 import numpy as np
 import scipy.sparse as sp
 
 from innerconvex.convexify.groups import Group
+from innerconvex.model.guards import Guard
 from innerconvex.plan.equalities import eliminate
 from innerconvex.plan.forms import Forms
 from innerconvex.plan.linear_maps import store_map
 from innerconvex.plan.newton import store_newton_system
 from innerconvex.plan.patterns import Integers, lines_of
 from innerconvex.plan.program import finish
+from innerconvex.plan.spans import store_guards, store_spans
 from innerconvex.plan.tables import Indices, Plan, Tables, concatenated, joined, starts
 from innerconvex.plan.tapes import Tapes
 from innerconvex.plan.terms import store_terms
@@ -37,6 +39,7 @@ def build_plan(
     groups: Sequence[Group],
     calls: Sequence[OpaqueCall],
     watched: list[int],
+    guards: Mapping[int, Guard],
     trust_region: bool,
     tolerance: float,
 ) -> Plan:
@@ -68,6 +71,7 @@ def build_plan(
     settled = {row.source for row in problem.rows} - {row.source for row in movable}
     rows = sorted(movable, key=lambda row: row.role)
 
+    store_guards(problem, guards, tables)
     _store_rows(rows, slopes, tables)
     store_terms(problem, groups, tables)
     position = store_newton_system(forms, basis, rows[:-1], [varying[row] for row in rows[:-1]], blocks, tables)
@@ -82,6 +86,8 @@ def build_plan(
     alone[single] = np.where(coefficients[first[single]] == graph.one, unknowns[first[single]], -1)
     tables.indices(settled_source=sorted(settled), form_start=first, form_unknown=unknowns, form_alone=alone)
     tables.nodes(form_coefficient=coefficients)
+    if guards:
+        store_spans(problem, guards, tables)
     by_work = sorted(groups, key=lambda group: -group.shape.operations)
     return finish(problem, calls, [line for group in by_work for line in _columns(group.inputs)], tables)
 
@@ -97,15 +103,12 @@ def _input_forms(problem: SmoothProblem, group: Group, forms: Forms) -> Integers
     """
     heads = [[cone.head] for cone in group.cones] or [[]] * len(group.inputs)
     # In this order, each sum can build on those before it.
-    linear = {node: problem.sums.of(node).linear for node in np.unique(joined(group.inputs)).tolist()}
+    linear = {node: problem.sums.of(node).linear for node in np.unique(joined([*group.inputs, *heads])).tolist()}
     if len(group.inputs[0]) == 1 and not group.cones:
         return np.array([[forms.index(linear[node]) for (node,) in group.inputs]], dtype=np.int64)
     taken: list[set[int]] = [set() for _ in heads]
     lines = zip(*(inputs + head for inputs, head in zip(group.inputs, heads, strict=True)), strict=True)
-    numbered = [
-        [forms.distinct(problem.sums.of(node).linear, own) for node, own in zip(line, taken, strict=True)]
-        for line in lines
-    ]
+    numbered = [[forms.distinct(linear[node], own) for node, own in zip(line, taken, strict=True)] for line in lines]
     return np.array(numbered, dtype=np.int64).reshape(-1, len(heads))
 
 

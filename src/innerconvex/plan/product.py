@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from innerconvex.plan.linear_maps import store_map
-from innerconvex.plan.patterns import entries, expand
+from innerconvex.plan.patterns import entries, expand, lines_of
+from innerconvex.plan.spans import span_owners
 from innerconvex.plan.tables import Tables
 from innerconvex.structure.graph import Graph
 
@@ -20,6 +21,7 @@ def store_product(
 ) -> None:
     """`hessian` holds the number of each entry of W, plus one."""
     lengths = np.diff(reduced.indptr).astype(np.int64)
+    hessian = _without_samples(graph, hessian, reduced, upper, tables)
     pairs = hessian.tocoo()
     products = int(lengths[pairs.row] @ lengths[pairs.col]) // 2
     is_listed = products <= max(_ALWAYS_LISTED, _MOST_PRODUCTS_PER_ENTRY * max(upper.nnz, reduced.nnz))
@@ -27,6 +29,29 @@ def store_product(
     _store_list(graph, hessian if is_listed else no_hessian, reduced, upper, tables)
     _store_columns(*((no_hessian, no_forms) if is_listed else (hessian, reduced)), tables)
     tables.sizes["is_listed"] = int(is_listed)
+
+
+def _without_samples(
+    graph: Graph, hessian: sp.csr_array, reduced: sp.csr_array, upper: sp.csc_array, tables: Tables
+) -> sp.csr_array:
+    """Store apart the entries of the forms that move within a span, and return the others. Most of them stay zero."""
+    nodes, pairs = tables.arrays["reduced_coefficient"], sp.tril(hessian).tocoo()
+    moves = np.zeros(reduced.shape[0], dtype=bool)
+    if tables.sizes["spans"]:
+        moves[lines_of(reduced)[span_owners(graph, tables)[nodes] >= 0]] = True
+    is_apart = moves[pairs.row] | moves[pairs.col]
+    first, second = pairs.row[is_apart], pairs.col[is_apart]
+    pair, left = expand(reduced, first)
+    owner, right = expand(reduced, second[pair])
+    tables.sizes["sample_entries"] = len(first)
+    tables.indices(
+        sample_entry=np.column_stack([pairs.data[is_apart] - 1, first, second]),
+        sample_target=entries(upper, reduced.indices[left[owner]], reduced.indices[right]),
+    )
+    others = sp.diags_array(1.0 * ~moves)
+    rest = sp.csr_array(others @ hessian @ others) if moves.any() else hessian
+    rest.eliminate_zeros()
+    return rest
 
 
 def _store_list(

@@ -14,20 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from innerconvex.plan.blocks import Blocks
-from innerconvex.plan.operations import FIT, code_of
+from innerconvex.plan.operations import FIT, code_of, codes_of, sources_of
 from innerconvex.plan.patterns import Integers
 from innerconvex.plan.runs import SHORTEST_LINE, Runs
 from innerconvex.plan.tables import Plan, Tables, concatenated
 from innerconvex.structure.graph import (
     AFFINE,
-    CURVED_RESULT,
     ENTRY,
-    FLAT_RESULT,
-    FREEZE,
     LIST,
     NUMBER,
     PAIR,
-    WHOLE,
     Graph,
     Nodes,
     longest_paths,
@@ -49,7 +45,7 @@ def finish(problem: SmoothProblem, calls: Sequence[OpaqueCall], lines: Sequence[
     """
     graph, blocks = problem.graph, Blocks(problem, calls)
     operation, left, right, kind = graph.columns()[:4]
-    source = _sources(operation, left, right)
+    source = sources_of(operation, left, right)
     is_leaf = operation < 0
     left, right = (np.where(is_leaf, -1, source[operand]) for operand in (left, np.where(right < 0, left, right)))
     roots = concatenated([np.array([graph.one, *blocks.needed]), *(tables.arrays[name] for name in tables.of_nodes)])
@@ -113,21 +109,10 @@ def finish(problem: SmoothProblem, calls: Sequence[OpaqueCall], lines: Sequence[
     return Plan(tables.sizes, tables.arrays)
 
 
-def _sources(operation: Nodes, left: Nodes, right: Nodes) -> Nodes:
-    """Return the node that holds each node's value. Some operations only pass on an operand."""
-    source = np.arange(len(operation), dtype=np.int32)
-    passing = np.flatnonzero(np.isin(operation, [WHOLE, FREEZE, CURVED_RESULT, FLAT_RESULT]))
-    source[passing] = np.where(np.isin(operation[passing], [WHOLE, FREEZE]), left[passing], right[passing])
-    while (source[source[passing]] != source[passing]).any():
-        source[passing] = source[source[passing]]
-    return source
-
-
-def _codes(operations: Nodes) -> Integers:
-    table = np.zeros(256, dtype=np.int64)
-    present = np.flatnonzero(np.bincount(operations))
-    table[present] = [{_SQ: _MUL, _TWICE: _ADD}.get(code, code) for code in map(code_of, present.tolist())]
-    return table[operations]
+def _codes(operations: Nodes) -> Nodes:
+    """Squares and doubles join the products and the sums, which run as vectors."""
+    codes = codes_of(operations)
+    return np.where(codes == _SQ, _MUL, np.where(codes == _TWICE, _ADD, codes))
 
 
 def _depths(is_computed: NDArray[np.bool_], left: Nodes, right: Nodes, stage: NDArray[np.int8]) -> Nodes:

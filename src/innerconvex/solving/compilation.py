@@ -9,12 +9,13 @@ from innerconvex.common.errors import ModelError
 from innerconvex.convexify.base import Approximation
 from innerconvex.convexify.groups import Choice, convexify
 from innerconvex.model.black_box import BlackBox
+from innerconvex.model.guards import SUFFIX
 from innerconvex.model.nlp import Nlp
 from innerconvex.model.tables import Notice
 from innerconvex.plan.build import build_plan
 from innerconvex.plan.tables import Plan
 from innerconvex.solving.building import progress, without_collection
-from innerconvex.solving.explanation import explain, features_of
+from innerconvex.solving.explanation import explain, features_of, guards_of
 from innerconvex.solving.options import TRUST_LOOP
 from innerconvex.structure.graph import AFFINE, NONLINEAR, Graph
 from innerconvex.structure.lookups import Lookups
@@ -44,8 +45,8 @@ def compile_nlp(
         raise ModelError("the problem has no variables")
     linearises = options["loop"] == TRUST_LOOP
     with without_collection(), progress() as begin:
-        begin(f"reading {nlp.function.n_instructions():,} operations")
-        graph, outputs, lookups, calls = read(nlp.function)
+        begin(f"reading {nlp.guarded.n_instructions():,} operations")
+        graph, outputs, lookups, calls = read(nlp.guarded)
         watched = dict(_watched(lookups))
         for nodes, what in zip(outputs[2:5], ("lower bound", "upper bound", "guess"), strict=True):
             if varying := [source for source, node in enumerate(nodes) if graph.kind[node] >= AFFINE]:
@@ -62,12 +63,15 @@ def compile_nlp(
             groups,
             calls,
             list(watched.values()),
+            {nlp.names.constraints.slices[name + SUFFIX].start: guard for name, guard in nlp.guards.items()},
             linearises or options["trust_radius"] > 0,
             options["tolerance"],
         )
+    plan.sizes["explores"] = int(options["explore"] > 0)
     declarations = {k: group.choice.name for k, group in enumerate(groups) if group.choice and group.choice.curvature}
     boxes = _black_boxes(calls)
     features = features_of(nlp.names, problem, lookups, zip(calls, boxes, strict=True))
+    features += guards_of(nlp.guards)
     explanation = explain(nlp.names, problem, groups, features, plan, method.name, not linearises)
     return Compiled(plan, explanation, declarations, list(watched), calls, boxes)
 

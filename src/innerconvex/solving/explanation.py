@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from innerconvex.convexify.groups import Group
 from innerconvex.model.black_box import BlackBox, label_of
+from innerconvex.model.guards import Guard
 from innerconvex.model.names import Names
 from innerconvex.plan.tables import Plan
 from innerconvex.structure.lookups import Lookups
@@ -84,6 +85,14 @@ def features_of(
         for name, sources in problem.jumps.items()
     ]
     return lines
+
+
+def guards_of(guards: Mapping[str, Guard]) -> list[str]:
+    return [
+        f"Between the nodes, {name!r} is {'proven' if guard.is_exact else 'checked on the integrated path'} by "
+        f"enclosures on {guard.spans} spans, and imposed at two samples in each."
+        for name, guard in guards.items()
+    ]
 
 
 def _listed(names: Names, sources: list[int]) -> str:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from innerconvex.convexify.automatic import Automatic
 from innerconvex.convexify.base import Approximation
 from innerconvex.convexify.linearisation import Linearisation
@@ -24,6 +26,8 @@ def runtime_options(options: dict[str, Any], approximations: Sequence[Approximat
         raise ValueError(f"stopping must be 'accuracy' or 'decrease', not {stopping!r}")
     if isinstance(penalty, str) and penalty not in ("auto", "slack", "cost"):
         raise ValueError(f"penalty must be 'auto', 'slack', 'cost' or a positive number, not {penalty!r}")
+    if not isinstance(explores := options.get("explore", False), bool | np.bool_):
+        raise ValueError(f"explore must be True or False, not {explores!r:.60}")
     iterations = _count(options, "max_iterations")
     steps = _NEWTON_STEPS_PER_ITERATION * max(iterations, 10)
     linearises = any(isinstance(approximation, Linearisation) for approximation in approximations)
@@ -35,6 +39,7 @@ def runtime_options(options: dict[str, Any], approximations: Sequence[Approximat
         "penalty": 0.0 if isinstance(penalty, str) else _real(options, "penalty"),
         "trust_radius": min(radii, default=0.0),
         "loop": TRUST_LOOP if linearises else FAST_LOOP if isinstance(method, Automatic) else EXACT_LOOP,
+        "explore": (1 if options["max_newton_steps"] is None else 2) if explores else 0,
         "max_iterations": iterations,
         "max_newton_steps": min(steps, _LARGEST_COUNT)
         if options["max_newton_steps"] is None

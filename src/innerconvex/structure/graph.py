@@ -179,8 +179,8 @@ class Graph(_nodes.Nodes):
         return masks[node]
 
 
-def longest_paths(left: Nodes, right: Nodes, marked: NDArray[np.bool_]) -> Nodes:
-    """Return the most marked nodes on a path from each node to a leaf. An operand of -1 is none."""
+def longest_paths(left: Nodes, right: Nodes, marked: NDArray[np.bool_] | Nodes) -> Nodes:
+    """Return the largest sum of marks on a path from each node to a leaf. An operand of -1 is none."""
     totals = marked.astype(np.int32)
     _nodes.spread(np.ascontiguousarray(left, np.int32), np.ascontiguousarray(right, np.int32), totals, False)
     return totals

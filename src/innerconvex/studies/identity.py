@@ -20,7 +20,7 @@ def identity_of(solver: Solver, jobs: Sequence[Job], time_limit: float | None) -
     nlp = solver._nlp
     options = solver._options | {"method": approximation_of(solver._options["method"]), "verbose": None}
     content = {
-        "function": function_digest(nlp.function),
+        "function": function_digest(nlp.guarded),
         "names": [list(layout.shapes.items()) for layout in nlp.names],
         "maximizes": nlp.maximizes,
         "terms": list(solver._problem_state["terms"].items()),

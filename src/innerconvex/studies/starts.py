@@ -11,10 +11,12 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from innerconvex.model.names import Array
+from innerconvex.runtime import _native
 from innerconvex.solver import Solver
 from innerconvex.trajectory.dependence import is_nonlinear
 
 _CANDIDATES_PER_START = 8
+_ROUTES_FIRST = 7  # after which plain far starts find more that is new
 _LINEAR_ROWS: WeakKeyDictionary[Solver, ca.Function] = WeakKeyDictionary()
 
 
@@ -74,7 +76,21 @@ def generate_starts(solver: Solver, centre: Array, parameters: Array, count: int
         if np.all((lower - 1e-9 <= points) & (points <= upper + 1e-9)):
             break
         points = project(np.clip(points, lower, upper), right)
-    return _far_apart(points.T, centre, sizes, count)
+    routes = _routes(solver, centre, parameters, min(count, max(_ROUTES_FIRST, count // 2)), seed)
+    origin = project(centre[:, None], right).T
+    reach = np.abs((routes - origin) / sizes).max(axis=1, keepdims=True, initial=0)
+    routes = origin + (routes - origin) * spread / np.maximum(reach, min(spread, 1))
+    return np.vstack([routes, *_far_apart(points.T, centre, sizes, count - len(routes))])
+
+
+def _routes(solver: Solver, centre: Array, parameters: Array, count: int, seed: int) -> Array:
+    """Return the runtime's starts, which clear the non-convex constraints. Without any, it has none that are better."""
+    count *= solver._plan.sizes["detours"] > 0 and not solver._calls
+    own_seed = int(np.random.default_rng(seed).integers(2**32))
+    drawn = (
+        _native.draw_starts(solver._handle, centre.tobytes(), parameters.tobytes(), own_seed, count) if count else b""
+    )
+    return np.frombuffer(drawn).reshape(-1, len(centre))
 
 
 def _far_apart(points: Array, centre: Array, sizes: Array, count: int) -> Array:
@@ -83,4 +99,4 @@ def _far_apart(points: Array, centre: Array, sizes: Array, count: int) -> Array:
     for _ in range(count):
         chosen.append(points[np.argmax(nearest)])
         nearest = np.minimum(nearest, np.linalg.norm((points - chosen[-1]) / sizes, axis=1))
-    return np.array(chosen)
+    return np.reshape(chosen, (count, len(centre)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from innerconvex.reporting.status import Status
 from innerconvex.trajectory import remeshing, schemes
 from innerconvex.trajectory.errors import Errors, errors_of, has_finite_rates, is_approximate
 from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.refinement import BUILDING, STOPPED, Refinement, Request, after
+from innerconvex.trajectory.refinement import BUILDING, STOPPED, Refinement, Request
 from innerconvex.trajectory.result import Outcome, TrajectoryResult
 from innerconvex.trajectory.shifting import Shift
 from innerconvex.trajectory.starts import Source
@@ -25,6 +26,7 @@ _GROSS = 0.1  # of a state's range. Such a path is no guide, nor is the verdict 
 _SOLVE_SHARE = 0.01  # of the mesh's accuracy, which is the default tolerance of each solve
 _MOST_SCHEMES, _MOST_MESHES, _MOST_NODES = 4, 10, 2000
 _KEPT_LEVELS = 32
+_AT_A_SWITCH = "Make each side of a switch a phase, or ask for less."
 _CUT_SHORT = (Status.TIME_LIMIT, Status.INTERRUPTED)
 
 
@@ -66,31 +68,33 @@ class Adaptation:
         self._options, self._levels = options, dict[tuple[Mesh, ...], Refinement]()
         with BUILDING:
             self.first = Refinement(schemes.first_assembly(outline, min(self._aim, schemes.USUAL_AIM)), options)
-        self._latest = self.first  # whose schemes the last solve without a deadline found to be needed
+        self.latest = self.first  # whose schemes the last solve without a deadline found to be needed
 
     def solved(self, request: Request, source: Source | None) -> TrajectoryResult:
-        level = self._latest if request.deadline < math.inf else self.first
-        afresh = partial(_cold, request=request, source=source)
+        level = self.latest if request.deadline < math.inf else self.first
+        # A search for routes takes all the time that it is given, and finer meshes need some.
+        is_shared = self._accuracy and self._options.get("explore") and request.deadline < math.inf
+        search = request._replace(deadline=(perf_counter() + request.deadline) / 2) if is_shared else request
+        afresh = partial(_cold, request=search, source=source)
+        request = request._replace(may_explore=False)
         attempt = self._integrated(request, afresh(level), afresh)
         if request.deadline == math.inf and attempt.path.admissible:
-            self._latest = attempt.level
+            self.latest = attempt.level
         return self._judged(self._refined(request, attempt, afresh) if self._accuracy else attempt, request)
 
     def replanned(self, request: Request, previous: TrajectoryResult, shift: Shift) -> TrajectoryResult:
-        level = self._level([system.mesh for system in previous._systems], None)
-        assert level is not None
-
         def from_shift(other: Refinement) -> _Attempt:
-            return _Attempt(other, other.cold(request, shift.on(other.assembly.systems[0]).start()))
+            return _Attempt(other, other.solved(request, shift.on(other.assembly.systems[0]).start()))
 
-        attempt = _Attempt(level, level.warm(request, previous._outcome, shift))
+        level = self._level([system.mesh for system in previous._systems], request)
+        attempt = _Attempt(level, level.warm(request, previous._outcome, shift)) if level else from_shift(self.latest)
         return self._judged(self._integrated(request, attempt, from_shift), request)
 
-    def _level(self, meshes: Sequence[Mesh], request: Request | None) -> Refinement | None:
+    def _level(self, meshes: Sequence[Mesh], request: Request) -> Refinement | None:
         """Analysing a problem cannot be interrupted, so it is never begun under a deadline."""
         key = tuple(meshes)
         level = self.first if key == self.first.assembly.meshes else self._levels.get(key)
-        if level is None and (request is None or request.deadline == math.inf):
+        if level is None and request.deadline == math.inf:
             with BUILDING:
                 level = self._levels.get(key) or Refinement(self.first.assembly.on(key), self._options)
                 self._levels = dict([*self._levels.items(), (key, level)][-_KEPT_LEVELS:])
@@ -139,10 +143,7 @@ class Adaptation:
 
     def _refined(self, request: Request, attempt: _Attempt, afresh: Callable[[Refinement], _Attempt]) -> _Attempt:
         assert self._accuracy
-        change, remedy = (
-            math.nan,
-            "It has as many nodes as it may. Make each side of a switch a phase, or ask for less.",
-        )
+        change, remedy = math.nan, f"It has been refined {_MOST_MESHES} times. {_AT_A_SWITCH}"
         for _ in range(_MOST_MESHES):
             if not attempt.outcome.result.admissible or attempt.outcome.status in STOPPED:
                 return attempt
@@ -151,8 +152,9 @@ class Adaptation:
                 remeshing.split(leg.nodes, errors, self._accuracy, math.isnan(change)) for leg, errors in pairs
             )
             if meshes == attempt.level.assembly.meshes:
-                return _remarked(attempt, cost_error=0.0 if math.isnan(change) else change)
+                return _remarked(attempt, cost_error=change)
             if sum(len(mesh.grid) for mesh in meshes) > _MOST_NODES:
+                remedy = f"It has as many nodes as it may. {_AT_A_SWITCH}"
                 break
             if (level := self._level(meshes, request)) is None:
                 remark = self._too_coarse(change, "Under a time limit, only meshes of earlier solves are used.")
@@ -208,19 +210,18 @@ class Adaptation:
 
 def _cold(level: Refinement, request: Request, source: Source | None, coarser: _Attempt | None = None) -> _Attempt:
     if source is None:
-        return _Attempt(level, level.cold(request))
-    transcription, solver = level.level(1)
+        return _Attempt(level, level.solved(request))
+    solver = level.solver
     known, names, multipliers = dict(request.parameters), solver._nlp.names, None
     if coarser is None:
         guess = solver._pack_start({}, solver._pack_parameters(request.parameters))
         known |= {name: names.variables.read(name, guess) for name in names.variables.shapes}
-    elif not transcription.between:
-        old = coarser.level.level(1)[0].times
+    else:
         multipliers = tuple(
-            remeshing.carried_multipliers(coarser.outcome.result, old, transcription.times, layout.shapes)
+            remeshing.carried_multipliers(coarser.outcome.result, coarser.level.times, level.times, layout.shapes)
             for layout in (names.variables, names.constraints)
         )
-    return _Attempt(level, level.cold(request, source.start(level.assembly, known), multipliers))
+    return _Attempt(level, level.solved(request, source.start(level.assembly, known), multipliers))
 
 
 def _remarked(attempt: _Attempt, **fields: Any) -> _Attempt:
@@ -232,4 +233,4 @@ def _remarked(attempt: _Attempt, **fields: Any) -> _Attempt:
 
 
 def _after(earlier: _Attempt, later: _Attempt) -> _Attempt:
-    return _remarked(later, newton_steps=after(earlier.outcome, later.outcome).newton_steps)
+    return _remarked(later, newton_steps=earlier.outcome.newton_steps + later.outcome.newton_steps)

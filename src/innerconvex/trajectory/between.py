@@ -1,4 +1,4 @@
-"""The rows that make a constraint hold between the nodes."""
+"""Cuts a path into spans, each with one formula in the time, on which constraints hold between the nodes."""
 
 from __future__ import annotations
 
@@ -7,64 +7,66 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from innerconvex.trajectory import bernstein
-from innerconvex.trajectory.flow import evaluate
+from innerconvex.model.names import Array
+from innerconvex.trajectory import radau
+from innerconvex.trajectory.dependence import depends
+from innerconvex.trajectory.flow import evaluate, times_each
 from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.statement import Condition, stacked
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.statement import Condition
 
 
 class Between(NamedTuple):
-    """One constraint's rows, split by how they are secured. No row may be positive."""
+    """Released pickles of solvers hold these, and nothing reads them."""
 
-    inner: ca.Function  # (point, slope, constants, length) -> a piece's coefficients, without those at its ends
-    ends: ca.Function  # (point, constants) -> the proven rows
-    sampled: ca.Function  # (point, constants) -> the rows that have no proof
-    sampled_rows: list[int]  # their indices in the constraint
-    window: tuple[float, float] | None = None
-
-    @property
-    def is_proven(self) -> bool:
-        return not self.sampled_rows
-
-    def in_window(self, system: System, rows: Any) -> Any:
-        """Return rows that have a column for each interval, with room in those outside the window."""
-        if self.window:
-            rows[:, np.flatnonzero((system.middles < self.window[0]) | (system.middles > self.window[1])).tolist()] = -1
-        return rows
-
-    def proof(self, nodes: Nodes, pieces: int) -> ca.SX:
-        """Return a column for each interval. Together with the rows at the nodes, they are the proof."""
-        lengths, columns = nodes.system.lengths, []
-        for piece in range(pieces):
-            points = nodes.within(np.arange(len(lengths)), piece / pieces)
-            columns += [evaluate(self.ends, points, nodes.constants)] if piece else []
-            columns.append(evaluate(self.inner, points, nodes.slopes, nodes.constants, lengths[None] / pieces))
-        return self.in_window(nodes.system, ca.vertcat(*columns))
-
-    def samples(self, nodes: Nodes, pieces: int) -> list[ca.SX]:
-        """Return the rows without a proof in the middle of each piece and where two pieces meet."""
-        intervals = np.arange(len(nodes.system.lengths))
-        fractions = np.arange(1, 0 if self.is_proven else 2 * pieces) / (2 * pieces)
-        points = (nodes.within(intervals, fraction) for fraction in fractions)
-        return [evaluate(self.sampled, at, nodes.constants) for at in points]
+    inner: Any
+    ends: Any
+    sampled: Any
+    sampled_rows: Any
+    window: Any = None
 
 
-def between_nodes(system: System, condition: Condition) -> Between:
-    length, series = ca.SX.sym("length"), system.flow.series
-    symbols = {
-        entry.element_hash(): bernstein.from_series(series[index], length) if index in series else None
-        for index, entry in enumerate(system.point.nonzeros())
-    }
-    inner, proven, sampled = [], [], []
-    parts = zip(condition.rows.nonzeros(), condition.bounds.nonzeros(), condition.sides, strict=True)
-    for index, (row, bound, side) in enumerate(parts):
-        if (rows := bernstein.sufficient_rows(row, bound, side, symbols)) is None:
-            sampled.append(index)
-        else:
-            inner += rows.nonzeros()[1:-1]
-            proven.append(index)
-    coefficients = ca.Function("inner", [system.point, system.flow.slope, system.constants, length], [stacked(inner)])
-    excess = condition.excess()
-    functions = system.function(excess[proven, :]), system.function(excess[sampled, :])
-    return Between(coefficients, *functions, sampled, condition.window)
+class Samples(NamedTuple):
+    """A constraint at two unknown fractions of each span. No row may be positive."""
+
+    rows: ca.SX  # with a column for each interval
+    fractions: ca.SX  # with a column for each span
+    times: Array  # of the intervals
+    is_exact: bool
+
+
+def samples_of(nodes: Nodes, condition: Condition) -> Samples:
+    system, excess = nodes.system, condition.excess()
+    first, last = condition.window or (-np.inf, np.inf)
+    intervals = np.flatnonzero((first < system.middles) & (system.middles < last))
+    is_exact = not any(depends(excess, system.point[system.flow.others, :]))
+    # A chain's samples cost little, and twice as many need a quarter of the margin.
+    cuts = np.linspace(0, 1, (1 + is_exact) * system.statement.subdivisions + 1)
+    if not is_exact and nodes.knots:
+        cuts = np.unique(np.r_[cuts, np.linspace(0, 1, system.mesh.substeps + 1)].round(12))
+    if not is_exact and system.flow.transition is not None:
+        cuts = system.flow.transition.smooth_cuts(cuts, system.grid[intervals], system.lengths[intervals])
+    fractions = ca.SX.sym("fraction", 2 * (len(cuts) - 1), len(intervals))
+    rows = [
+        evaluate(
+            system.function(excess),
+            _points(nodes, intervals, cuts[k // 2 : k // 2 + 2], fractions[k, :], is_exact),
+            nodes.constants,
+        )
+        for k in range(fractions.size1())
+    ]
+    return Samples(ca.vertcat(*rows), ca.reshape(fractions, 2, -1), system.middles[intervals], is_exact)
+
+
+def _points(nodes: Nodes, intervals: Array, ends: Array, fractions: ca.SX, only_chains: bool) -> ca.SX:
+    """Return the points at these fractions of one span of each interval."""
+    system, columns = nodes.system, intervals.tolist()
+    flow, lengths, shares = system.flow, system.lengths[columns], ends[0] + (ends[1] - ends[0]) * fractions
+    left, slopes = nodes.left[:, columns], nodes.slopes[:, columns]
+    points = evaluate(flow.step, left, slopes, nodes.constants, times_each(shares, lengths))
+    if nodes.knots and not only_chains:
+        points[flow.others, :] = radau.along_substep(system, nodes.knots, columns, ends.mean(), shares)
+    if flow.transition is not None and not only_chains:
+        spans = system.grid[columns], np.outer(lengths, ends)
+        exact = flow.transition.along(left[:-1, :], slopes, nodes.constants, *spans, fractions)
+        points[flow.others, :] = exact[flow.others, :]
+    return points

@@ -39,7 +39,7 @@ class Trajectory(Declarations):
             constant on each interval. The default is `"first"`, except in discrete time.
         substeps: Integration steps in each interval, for dynamics that have no exact solution. By default they
             follow the measured error.
-        subdivisions: The pieces of each interval on which constraints between nodes are first imposed.
+        subdivisions: Into how many spans each interval is cut for constraints between nodes. More need less margin.
         scheme: `"runge-kutta"`, or `"radau"` for stiff dynamics. `"auto"` chooses, and means the first if `substeps`
             is given. With `"discrete"`, `dynamics` gives each state's value at the next node.
     """
@@ -207,8 +207,8 @@ class Trajectory(Declarations):
             name: What results and messages call it.
             constraint: The comparison. It holds at every node, unless `at` is given.
             at: `"start"`, `"end"` or the one time at which it holds, or the first and last times of a window.
-            between_nodes: Whether it must hold between the nodes too. That is proven for a polynomial
-                constraint on a polynomial path, and otherwise checked on a dense grid.
+            between_nodes: Whether it must hold between the nodes too. That is proven on a polynomial
+                path, and otherwise checked.
             penalty: Makes it soft. The cost gains this weight times the violation, summed over time.
         """
         self._claim(name, ())
@@ -259,7 +259,7 @@ class Trajectory(Declarations):
 
     def problem(self) -> Problem:
         """Return the problem on the nodes, with its first guess, for `Solver`, studies or export."""
-        return transcribe(first_assembly(self._outline()), 1).problem
+        return transcribe(first_assembly(self._outline())).problem
 
     def _outline(self) -> Outline:
         if self._statement.mission:

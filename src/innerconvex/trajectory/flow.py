@@ -58,7 +58,7 @@ class Flow:
         moved = ca.SX(point)
         for number in range(substeps * (self.scheme == "runge-kutta")):
             moved = self._runge_kutta(moved, number, substeps)
-        self._step = ca.Function("step", self.arguments, [self.with_series(moved, 1.0)])
+        self.step = ca.Function("step", self.arguments, [self.with_series(moved, 1.0)])
 
     def with_series(self, point: ca.SX, fraction: float, first: int = 0) -> ca.SX:
         """Return the point with the exact value, at this share of the elapsed time, of entries that have one."""
@@ -85,7 +85,7 @@ class Flow:
 
     def __call__(self, points: Any, slopes: Any, constants: Any, starts: Array, elapsed: Array) -> Any:
         """Return each column after its own time. SX gives SX, and an array gives an array."""
-        moved = evaluate(self._step, points, slopes, constants, elapsed[None, :])
+        moved = evaluate(self.step, points, slopes, constants, elapsed[None, :])
         if self.transition is not None:
             exact = self.transition(points[:-1, :], slopes, constants, starts, elapsed)
             moved[self.others, :] = exact[self.others, :]

@@ -22,19 +22,6 @@ def spread_points(nodes: Nodes, steps: int = DENSE_SAMPLES) -> Array:
     return nodes.within(np.arange(len(nodes.system.lengths))[:, None], np.linspace(0, 1, steps + 1))
 
 
-def worst_by_interval(excess: Array) -> Array:
-    """Reduce rows at the dense points to their largest value in each interval. NaN counts as infinite."""
-    return np.where(np.isnan(excess), np.inf, excess).reshape(len(excess), -1, DENSE_SAMPLES + 1).max(axis=2)
-
-
-def bulges(dense: Array, samples: Array) -> Array:
-    """Return how far each row rises, in each interval, above the straight lines between its samples."""
-    samples = samples.reshape(len(dense), dense.shape[1] // (DENSE_SAMPLES + 1), -1)
-    fine, coarse = np.linspace(0, 1, DENSE_SAMPLES + 1), np.linspace(0, 1, samples.shape[2])
-    hats = np.array([np.interp(fine, coarse, unit) for unit in np.eye(len(coarse))])
-    return worst_by_interval(dense - (samples @ hats).reshape(dense.shape))
-
-
 def violations(nodes: Nodes) -> dict[str, float]:
     """Return the worst violation of each path constraint and of each signal's bounds, in the user's units."""
     system, worst = nodes.system, {}

@@ -6,11 +6,14 @@ which dw/dt = M w.
 
 from __future__ import annotations
 
+import operator
 from functools import cached_property, lru_cache, partial
+from itertools import pairwise
 from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
@@ -22,6 +25,8 @@ from innerconvex.trajectory.statement import stacked
 # Reaches rounding error while |M| times an interval stays below about 100.
 _TAYLOR_ORDER, _SQUARINGS = 10, 10
 MOST_SYMBOLIC_STIFFNESS = 1000  # where its error passes 1e-8
+_FIT_TERMS, _FIT_ERROR, _LEAST_ENTRY = 12, 1e-11, 1e-2  # within a span; the error is a share of each entry
+_MOST_HALVINGS = 20  # of the span that holds a fast transient
 
 
 def transition_of(
@@ -68,6 +73,49 @@ class _Linear:
             return ca.horzcat(*(ca.sparsify(ca.SX(m[: self._size, :])) @ joined[:, k] for k, m in enumerate(matrices)))
         joined = np.vstack([signals, slopes, np.repeat(drive.full(), len(starts), axis=1)])
         return np.einsum("kij,jk->ik", np.array([matrix[: self._size] for matrix in matrices]), joined)
+
+    def smooth_cuts(self, cuts: Array, starts: Array, lengths: Array) -> Array:
+        """Return these fractions of the intervals and more, between which the transition is nearly a polynomial."""
+        if self.is_symbolic:
+            return cuts
+        for _ in range(_MOST_HALVINGS):
+            spans = (np.outer(lengths, ends) for ends in pairwise(cuts))
+            if not any(is_rough := [self._series(None, starts, ends)[:, -2:].any() for ends in spans]):
+                break
+            cuts = np.sort(np.r_[cuts, (cuts[:-1] + np.diff(cuts) / 2)[is_rough]])
+        return cuts
+
+    def along(
+        self, signals: ca.SX, slopes: ca.SX, constants: ca.SX, starts: Array, ends: Array, fractions: ca.SX
+    ) -> ca.SX:
+        """Return each column at an unknown fraction of the way between two elapsed times, by Chebyshev's series."""
+        joined = ca.vertcat(signals, slopes, ca.repmat(self._drive(constants), 1, len(starts)))
+        columns = []
+        for k, terms in enumerate(self._series(constants, starts, ends)):
+            waves = [ca.SX(1), 2 * fractions[k] - 1]
+            while len(waves) < len(terms):
+                waves.append(2 * waves[1] * waves[-1] - waves[-2])
+            columns.append(
+                sum(ca.sparsify(ca.SX(term)) * wave for term, wave in zip(terms, waves, strict=True)) @ joined[:, k]
+            )
+        return ca.horzcat(*columns)
+
+    def _series(self, constants: Any, starts: Array, ends: Array) -> Any:
+        """Return the coefficients of each span's transition. Those that are numbers and negligible are zero."""
+        places = chebyshev.chebpts1(_FIT_TERMS)
+        weights = np.linalg.inv(chebyshev.chebvander(places, _FIT_TERMS - 1))
+        elapsed = ends[:, :1] + np.diff(ends) * (places + 1) / 2
+        constants = constants if self.is_symbolic else np.zeros(self._drive.numel_in(0))
+        matrices = [
+            m[: self._size, :] for m in self._matrices(constants, np.repeat(starts, _FIT_TERMS), elapsed.ravel())
+        ]
+        if self.is_symbolic:
+            spans = (matrices[k : k + _FIT_TERMS] for k in range(0, len(matrices), _FIT_TERMS))
+            return [[sum(map(operator.mul, span, row.tolist())) for row in weights] for span in spans]
+        values = np.reshape(matrices, (len(starts), _FIT_TERMS, self._size, -1))
+        series = np.einsum("jk,skab->sjab", weights, values)
+        series[np.abs(series) <= _FIT_ERROR * np.maximum(np.abs(values).max(axis=1, keepdims=True), _LEAST_ENTRY)] = 0
+        return series
 
 
 class _Invariant(_Linear):

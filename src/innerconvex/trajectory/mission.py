@@ -72,7 +72,7 @@ class Mission(Declarations):
 
     def problem(self) -> Problem:
         """Return the problem on the nodes, in which a phase's names begin with its own and a dot."""
-        return transcribe(first_assembly(self._outline()), 1).problem
+        return transcribe(first_assembly(self._outline())).problem
 
     def _outline(self) -> Outline:
         return outline_of(self._statement, self._phases, self._joins)

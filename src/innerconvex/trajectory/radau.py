@@ -6,6 +6,8 @@ states that have no polynomial solution, with a column for each interval.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import casadi as ca
@@ -58,8 +60,28 @@ def interpolated(system: System, knots: list[Any], columns: list[int], fractions
         weights[np.abs(weights) < 1e-14] = 0
         return sum(times_each(knot[:, columns], row) for knot, row in zip(knots, weights, strict=True) if row.any())
 
+    return _with_jumps(system, blend)
+
+
+def along_substep(system: System, knots: list[Any], columns: list[int], within: float, fractions: ca.SX) -> ca.SX:
+    """Return the polynomials of the substep around one fraction of each interval, at unknown fractions."""
+    step = int(within * system.mesh.substeps)
+    places = fractions * system.mesh.substeps - step
+
+    def blend(first: int) -> ca.SX:
+        own, values = range(first, 4), 0
+        for k in own:
+            weight = math.prod((places - _KNOTS[j]) / (_KNOTS[k] - _KNOTS[j]) for j in own if j != k)
+            values += knots[3 * step + k][:, columns] * ca.repmat(weight, len(system.flow.others), 1)
+        return values
+
+    return _with_jumps(system, blend)
+
+
+def _with_jumps(system: System, blend: Callable[[int], Any]) -> Any:
+    """An algebraic state jumps with a held control, so its polynomial leaves out the first knot."""
     values = blend(0)
-    if (algebraic := _algebraic(system)) and system.held.numel():  # which jump with a held control
+    if (algebraic := _algebraic(system)) and system.held.numel():
         values[algebraic, :] = blend(1)[algebraic, :]
     return values
 

@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
     """How the last of the solves behind a result ended."""
 
     result: Result
-    pieces: int
+    pieces: int  # only keeps its place, for released pickles
     newton_steps: int
     between_nodes: dict[str, str]
     status: Status
@@ -47,10 +47,7 @@ class TrajectoryResult:
         if "_system" in state:  # from before there were phases
             statement, outcome = state["_system"].statement, state["_outcome"]
             system = System(statement, Mesh(tuple(statement.grid), "runge-kutta", statement.substeps))
-            state = {
-                "_systems": [system],
-                "_outcome": outcome._replace(pieces=outcome.pieces // statement.subdivisions),
-            }
+            state = {"_systems": [system], "_outcome": outcome}
         vars(self).update(state)
 
     @cached_property
@@ -97,10 +94,7 @@ class TrajectoryResult:
         if self.admissible or not self.result.admissible:
             return self.result.message
         unmet = ", ".join(repr(name) for name, verdict in self.between_nodes.items() if verdict == "unmet")
-        remedy = "Allow more time, or use" if self.status == Status.TIME_LIMIT else "Use"
-        return (
-            f"The path is admissible at the nodes, but {unmet} fails between them. {remedy} more nodes or subdivisions."
-        )
+        return f"The path is admissible at the nodes, but {unmet} fails between them. Use more nodes or subdivisions."
 
     @property
     def newton_steps(self) -> int:

@@ -56,5 +56,8 @@ class Shift:
         return nearest_columns(values, times, earlier).ravel(order="F")
 
     def multipliers(self, names: Any, times: Mapping[str, Array]) -> dict[str, Any]:
-        values = {name: self._path.result.multiplier(name) for name in names}
+        """A path from an earlier release may have other rows between the nodes."""
+        result = self._path.result
+        known = result._context.names.variables.shapes | result._context.names.constraints.shapes
+        values = {name: result.multiplier(name) for name in names if known.get(name) == names[name]}
         return {name: self.columns(value, times[name]) if name in times else value for name, value in values.items()}

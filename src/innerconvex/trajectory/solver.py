@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from os import PathLike
 from time import perf_counter
 from typing import Any
 
@@ -11,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.model.names import Array, Layout
-from innerconvex.result import Iterate
+from innerconvex.result import Iterate, Result
 from innerconvex.solving.options import seconds_of
 from innerconvex.trajectory.adaptation import Adaptation, Goals
 from innerconvex.trajectory.definition import Trajectory
@@ -124,7 +125,18 @@ class TrajectorySolver:
 
     def explain(self) -> str:
         """Return `Solver.explain` for the problem on the nodes."""
-        return self._adaptation.first.level(1)[1].explain()
+        return self._adaptation.first.solver.explain()
+
+    def export(
+        self, folder: str | PathLike[str], *, prefix: str = "solver", parameters: Any = None, derivatives: bool = False
+    ) -> Result:
+        """Do as `Solver.export` does, for the problem on the stated nodes with its proofs and margins.
+
+        It has the scheme that the last solve without a time limit found to be needed.
+        """
+        return self._adaptation.latest.solver.export(
+            folder, prefix=prefix, parameters=parameters, derivatives=derivatives
+        )
 
     def _request(self, parameters: Any, defaults: Array, deadline: float, callback: Any) -> Request:
         if not self._layout.shapes and parameters is not None and not isinstance(parameters, Mapping):

@@ -59,7 +59,7 @@ class System:
         self.held = self.u[[k for k, ramps in enumerate(self.motion.ramps) if not ramps], :]
         self.bound_conditions = {f"{name} bounds": _bounds_of(signal) for name, signal in signals.items()}
         self.conditions = {name: self._stored(condition) for name, condition in statement.conditions.items()}
-        self.start_parameters = _start_parameters(statement)
+        self.start_parameters = start_parameters(statement)
         # What has to be integrated as accurately as the dynamics.
         self.integrands = {
             index: self.function(self.per_time * self.real(functional.expression))
@@ -175,7 +175,7 @@ def _require_dynamics(states: dict[str, Signal], owner: str) -> None:
             raise ModelError(f"in {owner}, state {name!r} has no {lack}; give it with dynamics({name}=...)")
 
 
-def _start_parameters(statement: Statement) -> list[tuple[Entry, Entry]]:
+def start_parameters(statement: Statement) -> list[tuple[Entry, Entry]]:
     """Return each entry of a signal that starts at an entry of a parameter, with that entry."""
     signals, parameters = (
         {

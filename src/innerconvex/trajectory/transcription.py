@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from innerconvex.model.guards import SUFFIX
 from innerconvex.model.names import Array
 from innerconvex.problem import Problem
 from innerconvex.trajectory import radau
 from innerconvex.trajectory.assembly import Assembly
-from innerconvex.trajectory.between import Between, between_nodes
+from innerconvex.trajectory.between import samples_of
 from innerconvex.trajectory.dependence import depends
 from innerconvex.trajectory.flow import evaluate
 from innerconvex.trajectory.guess import first_guess
@@ -25,30 +26,24 @@ from innerconvex.trajectory.trapezoid import ends_of
 class Transcription(NamedTuple):
     problem: Problem
     times: dict[str, Array]  # of the columns of each signal, and of each constraint that runs along the path
-    between: dict[str, Between]
+    between: Any = None  # only released pickles have it
 
 
-def transcribe(assembly: Assembly, pieces: int, with_margins: bool = False) -> Transcription:
-    """Return the problem.
-
-    Args:
-        pieces: Into how many each subdivision is cut for constraints between nodes. Zero leaves those out.
-        with_margins: Whether last parameters, one for each sampled row and interval, tighten those rows.
-    """
-    written, outline = Transcription(Problem(), {}, {}), assembly.outline
+def transcribe(assembly: Assembly) -> Transcription:
+    written, outline = Transcription(Problem(), {}), assembly.outline
     values = _add_unknowns(assembly, written)
     paths, cost = [Nodes(system, values) for system in assembly.systems], ca.SX(0)
     for nodes in paths:
         _add_dynamics(nodes, written)
         for name, condition in nodes.system.conditions.items():
             if condition.penalty is None:
-                _add_condition(nodes, name, written, pieces * nodes.system.statement.subdivisions, with_margins)
+                _add_condition(nodes, name, written)
             else:
                 cost += _penalty(nodes, condition)
         cost += _cost(nodes)
     for name, relation in outline.relations.items():
         rows, bounds = assembly.resolved([relation.rows, relation.bounds], values, paths)
-        _add(written, name, rows, None, *_limits(bounds, relation.sides, ca.SX.zeros(rows.shape)))
+        _add(written, name, rows, None, *_limits(bounds, relation.sides, rows.size2()))
     written.problem.minimize(cost + assembly.resolved([outline.cost], values, paths)[0])
     return written
 
@@ -108,24 +103,17 @@ def _add_dynamics(nodes: Nodes, written: Transcription) -> None:
         _add(written, system.name("collocation dynamics"), inner, system.middles, lower=0)
 
 
-def _add_condition(nodes: Nodes, own: str, written: Transcription, pieces: int, with_margins: bool) -> None:
+def _add_condition(nodes: Nodes, own: str, written: Transcription) -> None:
     system = nodes.system
-    name, condition, count = system.name(own), system.conditions[own], len(system.lengths)
+    name, condition = system.name(own), system.conditions[own]
     points, when = _points(nodes, condition)
     rows = evaluate(system.function(condition.rows), points, nodes.constants)
-    parts = between_nodes(system, condition) if condition.between_nodes and pieces else None
-    backoff, margins = ca.SX.zeros(rows.shape), 0
-    if parts and parts.sampled_rows and with_margins:
-        margins = written.problem.parameter(f"{name} margins", (len(parts.sampled_rows), count), default=0)
-        if when is not None:
-            backoff[parts.sampled_rows, :] = _margins_at(system, margins, when)
     bounds = ca.Function("bounds", [system.constants], [condition.bounds])(nodes.constants)
-    _add(written, name, rows, when, *_limits(bounds, condition.sides, backoff))
-    if parts:
-        written.between[name] = parts
-        _add(written, f"{name} between nodes", parts.proof(nodes, pieces), system.middles)
-        samples = (parts.in_window(system, rows + margins) for rows in parts.samples(nodes, pieces))
-        _add(written, f"{name} at samples", ca.vertcat(ca.SX(0, count), *samples), system.middles)
+    _add(written, name, rows, when, *_limits(bounds, condition.sides, rows.size2()))
+    if condition.between_nodes and rows.numel():
+        samples = samples_of(nodes, condition)
+        written.problem._guard(name, samples.rows, samples.fractions, samples.is_exact)
+        written.times[name + SUFFIX] = samples.times
 
 
 def _points(nodes: Nodes, condition: Condition) -> tuple[ca.SX, Array | None]:
@@ -136,19 +124,8 @@ def _points(nodes: Nodes, condition: Condition) -> tuple[ca.SX, Array | None]:
     return ends_of(nodes, condition.rows, condition.window)[:2]
 
 
-def _margins_at(system: System, margins: ca.SX, times: Array) -> ca.SX:
-    """Return the wider margin beside each node. A node that may be fixed on the boundary gets none."""
-    fixed = {0.0, system.grid[-1], *(condition.at for condition in system.conditions.values())}
-    columns = (
-        0 * margins[:, 0] if time in fixed else ca.fmax(margins[:, node - 1], margins[:, node])
-        for time, node in zip(times, np.searchsorted(system.grid, times).tolist(), strict=True)
-    )
-    return ca.horzcat(*columns)
-
-
-def _limits(bounds: ca.SX, sides: Array, backoff: ca.SX) -> tuple[ca.SX, ca.SX]:
-    bounds = ca.repmat(bounds, 1, backoff.size2())
-    lower, upper = bounds + backoff, bounds - backoff
+def _limits(bounds: ca.SX, sides: Array, columns: int) -> tuple[ca.SX, ca.SX]:
+    lower, upper = ca.repmat(bounds, 1, columns), ca.repmat(bounds, 1, columns)
     lower[np.flatnonzero(sides > 0).tolist(), :] = -math.inf
     upper[np.flatnonzero(sides < 0).tolist(), :] = math.inf
     return lower, upper

@@ -37,7 +37,7 @@ def command(
     from innerconvex.gallery.pictures import PICTURES
 
     typer.echo(f"{EXAMPLES[name].summary}.")
-    answer, is_solved = _replanned() if name == "replanning" else _solved(name)
+    answer, is_solved = _LOOPS[name]() if name in _LOOPS else _solved(name)
     picture = BytesIO()
     PICTURES[name](answer).savefig(picture, format=file.suffix[1:].lower())
     with bad_input(), file.open("xb") as stream:
@@ -86,3 +86,19 @@ def _replanned() -> tuple[Any, bool]:
         status = "kept the earlier plan" if elapsed else plan.status
         typer.echo(f"{step * replanning.PERIOD:5.1f}{plan.cost:11.4f}{plan.newton_steps:14d}  {status}")
     return steps, all(plan.admissible for _, plan in steps)
+
+
+def _flown() -> tuple[Any, bool]:
+    import numpy as np
+
+    from innerconvex.control import simulate
+    from innerconvex.gallery import quadrotor
+
+    flight = simulate(quadrotor.controller(), quadrotor.DURATION, **quadrotor.scene(0))
+    gap = quadrotor.gaps(flight.times, flight["position"], 0).min()
+    typical, longest = 1e3 * np.percentile(flight.step_times, [50, 100])
+    typer.echo(f"{flight}\nThe least gap is {gap:.2f} m. A step takes {typical:.1f} ms, and at most {longest:.1f} ms.")
+    return flight, gap > 0 and all(command.control is not None for command in flight.commands)
+
+
+_LOOPS = {"replanning": _replanned, "quadrotor": _flown}

@@ -2,4 +2,6 @@
 #include "runtime.c"
 #include "variant.h"
 
-const ic_variant IC_VARIANT = {ic_workspace_size, ic_solve};
+const ic_variant IC_VARIANT = {ic_workspace_size, ic_solve,          ic_draw_starts, ic_derivatives_size,
+                               ic_differentiate,  ic_forward,        ic_reverse,     ic_controller_size,
+                               ic_control,        ic_control_between};

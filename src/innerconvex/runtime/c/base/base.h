@@ -86,6 +86,28 @@ static inline int ic_slope_count(const ic_plan *p) { return p->row_start[p->rows
 #ifndef IC_MAY_CALL_HOST
 #define IC_MAY_CALL_HOST 1
 #endif
+#ifndef IC_MAY_EXPLORE
+#define IC_MAY_EXPLORE 1
+#endif
+#ifndef IC_MAY_HAVE_SPANS
+#define IC_MAY_HAVE_SPANS 1
+#endif
+static inline int ic_explores(const ic_plan *p) { return IC_MAY_EXPLORE && p->explores; }
+static inline int ic_has_spans(const ic_plan *p) { return IC_MAY_HAVE_SPANS && p->spans; }
+
+/* A guard's samples are consecutive sources: for each span, its rows at one time and then at another. */
+enum { IC_GUARD_SOURCE, IC_GUARD_ROWS, IC_GUARD_SPANS, IC_GUARD_IS_EXACT, IC_GUARD_FIELDS };
+
+/* The fields of the guard that a source is a sample of, or NULL. */
+static inline const ic_index *ic_guard_of(const ic_plan *p, int source) {
+    for (const ic_index *guard = p->guard_field; guard < p->guard_field + IC_GUARD_FIELDS * p->guards;
+         guard += IC_GUARD_FIELDS) {
+        const int place = source - guard[IC_GUARD_SOURCE];
+        if (place >= 0 && place < 2 * guard[IC_GUARD_ROWS] * guard[IC_GUARD_SPANS]) return guard;
+    }
+    return NULL;
+}
+
 /* Each evaluation is then far dearer than a Newton step, and each expansion dearer still. */
 static inline int ic_is_hosted(const ic_plan *p) { return IC_MAY_CALL_HOST && p->calls; }
 static inline int ic_keeps_rows(const ic_plan *p) { return IC_MAY_KEEP_ROWS && p->kept; }

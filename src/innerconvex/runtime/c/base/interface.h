@@ -7,6 +7,13 @@
 #define IC_LINKAGE
 #endif
 
+/* An entry point that an export may have no use for. */
+#ifdef __GNUC__
+#define IC_OPTIONAL IC_LINKAGE __attribute__((unused))
+#else
+#define IC_OPTIONAL IC_LINKAGE
+#endif
+
 typedef enum {
     IC_CONVERGED,
     IC_TIME_LIMIT,
@@ -15,8 +22,17 @@ typedef enum {
     IC_INFEASIBLE,
     IC_UNBOUNDED,
     IC_STALLED,
-    IC_INVALID_NUMBER
+    IC_INVALID_NUMBER,
+    /* These end only a descent, and are never returned. */
+    IC_DROPPED,  /* it cannot beat the best point */
+    IC_WOKEN_UP /* it needs a row that was left out */
 } ic_status;
+
+typedef enum {
+    IC_EXPLORE_NOT,
+    IC_EXPLORE_FOR_A_WHILE, /* until the time limit or, without one, while it pays */
+    IC_EXPLORE_TO_CAP       /* the caller chose max_newton_steps */
+} ic_exploration;
 
 typedef enum {
     IC_LOOP_FAST,  /* leave each convex problem early, and finish with true curvature */
@@ -33,6 +49,7 @@ typedef enum {
 
 #define IC_OPTION_INTEGERS(X)                                                                    \
     X(loop)              /* an ic_loop */                                                        \
+    X(explore)           /* an ic_exploration; the plan must allow it */                         \
     X(max_iterations) X(max_newton_steps)                                                        \
     X(slack_alone)       /* until a point is admissible, ignore the cost */                      \
     X(stop_on_decrease)  /* the paper's rule: stop once the cost falls by less than the tolerance */
@@ -69,9 +86,10 @@ typedef struct {
 
 typedef struct {
     const double *start;       /* [variables], or NULL for the model's own guess */
-    const double *parameters;  /* [parameters] */
+    const double *parameters;  /* [parameters - hidden] */
     const double *multipliers; /* [sources] for a warm start, or NULL */
     double time_limit;         /* seconds on the hooks' clock; infinite for none */
+    const double *hidden;      /* [hidden] those of an earlier answer, or NULL */
 } ic_input;
 
 typedef struct {
@@ -80,11 +98,30 @@ typedef struct {
     double *multipliers; /* [sources] positive at an upper bound, negative at a lower one */
     double *refutations; /* [groups] how often a bound failed at a new point; may be NULL */
     double *watched;     /* [watched] may be NULL */
+    double *verdicts;    /* [guards] 0 unmet, 1 checked, 2 proven; may be NULL */
+    double *hidden;      /* [hidden] the parameters that the runtime chose; may be NULL */
     double cost, violation, stationarity, complementarity;
     double total_time, convexification_time, evaluation_time, linear_algebra_time;
     int admissible, iterations, newton_steps, convex_problems, restarts, evaluations, expansions;
+    int is_proven; /* there are guards, and each is proven at x */
     int culprit; /* the source most at fault, `sources` for the cost, or -1 */
     int jump;    /* likewise, whose jump the answer rests against */
 } ic_output;
+
+/* Whether an optimum has derivatives in the parameters. */
+typedef enum {
+    IC_SMOOTH,
+    IC_WEAKLY_ACTIVE, /* only its cost has */
+    IC_SINGULAR,      /* the Hessian is not positive along the active constraints */
+    IC_DEPENDENT,     /* the active constraints cannot all follow the parameters */
+    IC_NO_OPTIMUM
+} ic_smoothness;
+
+/* Derivatives of an answer, or weights for them. Any array may be NULL. */
+typedef struct {
+    double *x, *constraints;
+    double *multipliers; /* [sources + parameters] the last are minus the cost's gradient; never weights */
+    double cost;
+} ic_changes;
 
 #endif

@@ -34,6 +34,12 @@ typedef IC_INDEX ic_index;
     X(cost_bends)     /* in as many coordinates as the nonlinear equalities leave free */        \
     X(simulated) X(sweeps) /* unknowns that a simulation sets, or none, and its stages */        \
     X(calls)          /* of the host, at arguments that depend on unknowns */                    \
+    X(explores)       /* whether the workspace has room for that */                              \
+    X(guards)         /* constraints that hold between the nodes */                              \
+    X(spans)          /* the pieces of path on which they do, over all guards */                 \
+    X(hidden)         /* the last parameters, which are the runtime's: see between/between.h */  \
+    X(span_registers) /* the most that a span's code needs */                                    \
+    X(sample_entries) /* of W, in forms that move within a span */                               \
     X(watched) X(detours) X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries)         \
     X(order) X(kept) X(links) X(is_listed) X(factor_entries) X(widest_front)                     \
     X(fronts)         /* of the general elimination */                                           \
@@ -82,9 +88,13 @@ typedef IC_INDEX ic_index;
     /* Z, B, B' and the map from W to B'WB, as runs of sums. linear/sparse.c gives the layout. */\
     X(to_unknowns_code) X(to_unknowns_coefficient) X(to_forms_code) X(to_forms_coefficient)      \
     X(from_forms_code) X(from_forms_coefficient) X(product_code) X(product_coefficient)          \
+    /* Neither has these entries of W: each with its two forms, and where each product of theirs goes. */ \
+    X(sample_entry) X(sample_target)                                                             \
     /* Where B'WB is not listed: B by columns, W by rows, and the pattern of W B by columns. */ \
     X(column_start) X(column_form) X(column_entry)                                               \
     X(neighbour_start) X(neighbour_form) X(neighbour_entry) X(reach_start) X(reach_form)         \
+    /* The guards, and the instructions that depend on the time within each span. See between/proof.c. */ \
+    X(guard_field) X(span_start) X(span_code) X(span_slot) X(span_result)                        \
     /* The fronts of the factorisation. linear/front.h gives the layout. */                      \
     X(front_field) X(front_index)
 

@@ -121,6 +121,8 @@ IC_LINKAGE void ic_recentre(ic_duals *duals, const ic_model *model, int keep_cen
 /* system.c */
 typedef enum { IC_NO_CURVATURE, IC_MODEL_CURVATURE, IC_PARTIAL_CURVATURE, IC_TRUE_CURVATURE } ic_curvature;
 IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_cursor *cursor);
+IC_LINKAGE void ic_condense_rows(ic_newton *newton, const double *jacobian);
+IC_LINKAGE void ic_form_matrix(ic_newton *newton, const ic_model *model);
 IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *model, ic_curvature curvature);
 IC_LINKAGE void ic_shift_matrix(ic_newton *newton, double shift);
 IC_LINKAGE void ic_solve_system(ic_newton *newton);

@@ -49,7 +49,7 @@ static void weigh_rows(ic_newton *newton, const ic_duals *duals) {
     if (ic_has_spare_row(newton)) softness[newton->spare_row] = IC_HUGE;
 }
 
-static void condense_rows(ic_newton *newton, const double *jacobian) {
+IC_LINKAGE void ic_condense_rows(ic_newton *newton, const double *jacobian) {
     const ic_plan *p = newton->cx->plan;
     for (int i = 0; i < p->inequality_end; i++) {
         const ic_index *entry = p->pair_entry + p->pair_start[i];
@@ -88,12 +88,42 @@ static void multiply_by_columns(const ic_context *cx, const double *hessian, dou
     }
 }
 
+/* Adds the rest of B' W B. Nearly all of these entries are zero, as their rows sleep. */
+static void add_sample_entries(const ic_context *cx, const double *hessian, double *matrix) {
+    const ic_plan *p = cx->plan;
+    const ic_index *target = p->sample_target, *start = p->reduced_start;
+    for (const ic_index *e = p->sample_entry; e < p->sample_entry + 3 * p->sample_entries; e += 3) {
+        const int first = start[e[2]], end = start[e[2] + 1];
+        if (hessian[e[0]] == 0) target += (start[e[1] + 1] - start[e[1]]) * (end - first);
+        for (int a = start[e[1]]; hessian[e[0]] != 0 && a < start[e[1] + 1]; a++)
+            for (int b = first; b < end; b++) {
+                /* The triangle holds both orders of a pair, and an entry of W both orders of its forms. */
+                const double share = (p->reduced_column[a] == p->reduced_column[b] ? 2 : 1) * (e[1] == e[2] ? 0.5 : 1);
+                matrix[*target++] += share * hessian[e[0]] * cx->reduced[a] * cx->reduced[b];
+            }
+    }
+}
+
+/* From W, and from the kept rows' slopes and softness. */
+IC_LINKAGE void ic_form_matrix(ic_newton *newton, const ic_model *model) {
+    const ic_context *cx = newton->cx;
+    const ic_plan *p = cx->plan;
+    double *matrix = newton->factor.matrix;
+    ic_clear(matrix, p->matrix_start[p->order]);
+    if (p->is_listed) ic_apply(p->product_code, p->product_coefficient, cx->given, newton->hessian, matrix);
+    else multiply_by_columns(cx, newton->hessian, matrix);
+    if (ic_has_spans(p)) add_sample_entries(cx, newton->hessian, matrix);
+    for (int k = 0; ic_keeps_rows(p) && k < p->links; k++)
+        matrix[p->link_entry[k]] += model->jacobian[p->link_jacobian[k]] * cx->reduced[p->link_reduced[k]];
+    for (int i = 0; ic_keeps_rows(p) && i < p->rows; i++)
+        if (p->row_position[i] >= 0) matrix[p->matrix_start[p->row_position[i] + 1] - 1] = -newton->softness[i];
+}
+
 /* Forms W from the Lagrangian's curvature, the rows and the cones, and the matrix from W. Of the model,
  * only the groups' Hessians change. */
 IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *model, ic_curvature curvature) {
     const ic_context *cx = newton->cx;
     const ic_plan *p = cx->plan;
-    double *matrix = newton->factor.matrix;
     ic_clear(newton->hessian, p->hessian_entries);
     ic_clear(newton->overrun_direction, p->rows);
     if (curvature == IC_MODEL_CURVATURE) ic_model_curvature(model, duals->multiplier, newton->hessian);
@@ -103,15 +133,9 @@ IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *
         ic_tick(cx->watch, IC_EVALUATING);
     }
     weigh_rows(newton, duals);
-    condense_rows(newton, model->jacobian);
+    ic_condense_rows(newton, model->jacobian);
     IC_EACH_SEEN_CONE_GROUP(g, duals) ic_scale_cones(newton, duals, &g, curvature == IC_MODEL_CURVATURE);
-    ic_clear(matrix, p->matrix_start[p->order]);
-    if (p->is_listed) ic_apply(p->product_code, p->product_coefficient, cx->given, newton->hessian, matrix);
-    else multiply_by_columns(cx, newton->hessian, matrix);
-    for (int k = 0; ic_keeps_rows(p) && k < p->links; k++)
-        matrix[p->link_entry[k]] += model->jacobian[p->link_jacobian[k]] * cx->reduced[p->link_reduced[k]];
-    for (int i = 0; ic_keeps_rows(p) && i < p->rows; i++)
-        if (p->row_position[i] >= 0) matrix[p->matrix_start[p->row_position[i] + 1] - 1] = -newton->softness[i];
+    ic_form_matrix(newton, model);
 }
 
 IC_LINKAGE void ic_shift_matrix(ic_newton *newton, double shift) {

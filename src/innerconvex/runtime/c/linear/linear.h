@@ -14,6 +14,8 @@
 /* sparse.c */
 IC_LINKAGE void ic_apply(const ic_index *code, const ic_index *coefficient, const double *slots, const double *x,
                          double *y);
+IC_LINKAGE void ic_add_transposed(const ic_index *code, const ic_index *coefficient, const double *slots, double factor,
+                                  double *x, double *y);
 IC_LINKAGE void ic_to_first_rows(const ic_plan *plan, int count, const double *jacobian, const double *forms,
                                  double *rows);
 static inline void ic_to_rows(const ic_plan *plan, const double *jacobian, const double *forms, double *rows) {

@@ -41,6 +41,19 @@ IC_LINKAGE void ic_apply(const ic_index *code, const ic_index *coefficient, cons
     }
 }
 
+/* y += factor * M' x, for the same code. It uses x up, as sets of four may overlap. */
+IC_LINKAGE void ic_add_transposed(const ic_index *code, const ic_index *coefficient, const double *slots, double factor,
+                                  double *x, double *y) {
+    while (*code) {
+        const int sums = code[0] < 0 ? 4 : 1, length = code[1];
+        int count = code[0] < 0 ? -code[0] : code[0];
+        for (code += 2; count > 0; count--, code += sums + length)
+            for (int s = 0; s < sums; x[code[s++]] = 0)
+                for (int k = 0; k < length; k++) y[code[sums + k] + s] += factor * slots[coefficient[k]] * x[code[s]];
+        coefficient += length;
+    }
+}
+
 /* J maps forms to rows, of which the cost's is the last. */
 IC_LINKAGE void ic_to_first_rows(const ic_plan *p, int count, const double *jacobian, const double *forms,
                                  double *rows) {

@@ -13,7 +13,6 @@ IC_LINKAGE void ic_lay_out_model(ic_model *model, const ic_sizes *sizes, ic_curs
     model->form_step = ic_take(cursor, p->forms);
     model->row = ic_take(cursor, ic_row_count(p));
     model->jacobian = model->jacobian_base;
-    model->refutations = ic_take(cursor, p->groups);
 }
 
 static void take_centre(ic_model *model, const ic_point *point) {

@@ -5,7 +5,7 @@
 #include "../base/base.h"
 
 enum { IC_SERIES, IC_EXACT, IC_CONE };
-enum { IC_GROUP_FIELDS = 22 };
+enum { IC_GROUP_COUNT = 1, IC_GROUP_FIELDS = 22 };
 
 typedef struct {
     int number;

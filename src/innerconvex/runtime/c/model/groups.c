@@ -1,7 +1,18 @@
 /* Gives each group its view and its lines, and moves numbers between lines and vectors. */
 #include "model.h"
 
-static void read_fields(ic_group *g, const ic_index *field) {
+/* A walk over the plan's groups: from the first, read each and pass to the next. */
+IC_LINKAGE ic_group ic_first_group(const ic_plan *p) {
+    return (ic_group){.value = p->group_value,
+                      .form = p->group_form,
+                      .entry = p->group_hessian,
+                      .row = p->group_row,
+                      .owner = p->group_owner,
+                      .jacobian = p->group_jacobian};
+}
+
+IC_LINKAGE void ic_read_group(ic_group *g, const ic_plan *p) {
+    const ic_index *field = p->group_field + IC_GROUP_FIELDS * g->number;
     int *const fields[IC_GROUP_FIELDS] = {
         &g->kind,           &g->count,          &g->inputs,         &g->constants,       &g->outputs,   &g->extras,
         &g->second_order,   &g->power,          &g->on_demand,      &g->adaptive,        &g->scaled,    &g->declared,
@@ -32,7 +43,7 @@ static void take_lines(ic_group *g, ic_cursor *cursor) {
     g->head = ic_take(cursor, is_cone * line);
 }
 
-static void pass_to_next_group(ic_group *g) {
+IC_LINKAGE void ic_pass_to_next_group(ic_group *g) {
     g->number++;
     g->value += (g->inputs + g->constants) * g->count;
     g->form += g->width * g->count;
@@ -58,14 +69,9 @@ IC_LINKAGE void ic_lay_out_groups(ic_context *cx, ic_cursor *cursor) {
     const ic_plan *p = cx->plan;
     double *views = ic_take(cursor, IC_VIEW_SIZE * p->groups);
     int lane_scratch = 0, registers = 0;
-    ic_group g = {.value = p->group_value,
-                  .form = p->group_form,
-                  .entry = p->group_hessian,
-                  .row = p->group_row,
-                  .owner = p->group_owner,
-                  .jacobian = p->group_jacobian};
-    for (; g.number < p->groups; pass_to_next_group(&g)) {
-        read_fields(&g, p->group_field + IC_GROUP_FIELDS * g.number);
+    ic_group g = ic_first_group(p);
+    for (; g.number < p->groups; ic_pass_to_next_group(&g)) {
+        ic_read_group(&g, p);
         take_lines(&g, cursor);
         if (views) memcpy(views + IC_VIEW_SIZE * g.number, &g, sizeof g);
         if (lane_scratch_of(&g) > lane_scratch) lane_scratch = lane_scratch_of(&g);

@@ -4,6 +4,7 @@
  * Writes    point.c writes ic_point. A caller may first place unknowns or switches in its values.
  *           sizes.c, units.c and tolerance.c write ic_sizes.
  *           expansion.c, elements.c and regularisation.c write ic_model and the groups' lines.
+ *           thinning.c writes ic_thinning, a plan with fewer rows.
  *           The interior-point method moves the model's step, and may offset its rows until the step is reset.
  * Failures  a value that is not finite gives an infinite violation. ic_expand then returns 0, as it does for a
  *           slope that is not finite, and the model must not be used.
@@ -83,6 +84,10 @@ static inline void ic_from_forms(const ic_context *cx, const double *forms, doub
 static inline double ic_row_value(const ic_point *point, int row) {
     return point->values[point->cx->plan->row_value[row]];
 }
+static inline double *ic_hidden_of(const ic_point *point) {
+    const ic_plan *p = point->cx->plan;
+    return point->values + p->unknowns + p->parameters - p->hidden;
+}
 static inline double ic_cost_size(const ic_sizes *sizes) { return sizes->row[sizes->cx->plan->rows]; }
 
 /* The unit in which a row's violation is priced. A penalty that the user gave is in the user's units. */
@@ -90,13 +95,49 @@ static inline double ic_row_unit(const ic_sizes *sizes, int row) {
     return sizes->cx->options->penalty > 0 ? 1 : sizes->row[row];
 }
 
+/* thinning.c */
+#define IC_THINNED_TABLES(X)                                                                                           \
+    X(row_value)                                                                                                       \
+    X(row_start)                                                                                                       \
+    X(row_form) X(row_coefficient) X(row_source) X(row_side) X(row_position) X(detour_row) X(pair_start) X(pair_entry) \
+        X(link_jacobian) X(group_field) X(group_value) X(group_form) X(group_row) X(group_owner) X(group_jacobian)     \
+            X(group_hessian)
+typedef struct {
+    ic_plan plan;
+    ic_index *is_awake;            /* [rows] of the whole plan, which the caller sets */
+    ic_index *place, *slope_place; /* of each of its rows and slopes in the thin plan */
+    ic_index *is_used, *instance;  /* scratch */
+#define IC_FIELD(name) ic_index *name;
+    IC_THINNED_TABLES(IC_FIELD)
+#undef IC_FIELD
+} ic_thinning;
+IC_LINKAGE void ic_lay_out_thinning(ic_thinning *thinning, const ic_plan *whole, ic_cursor *cursor);
+IC_LINKAGE void ic_thin(ic_thinning *thinning, const ic_plan *whole);
+
 /* groups.c */
+IC_LINKAGE ic_group ic_first_group(const ic_plan *plan);
+IC_LINKAGE void ic_read_group(ic_group *group, const ic_plan *plan);
+IC_LINKAGE void ic_pass_to_next_group(ic_group *group);
 IC_LINKAGE void ic_lay_out_groups(ic_context *cx, ic_cursor *cursor);
 IC_LINKAGE void ic_gather(const ic_group *group, double *lines, const double *source, const ic_index *index, int count);
 IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index *index, const double *lines,
                            int count);
 
+/* slopes.c */
+typedef struct {
+    double a, b, aa, ab, bb; /* in the operands */
+} ic_slopes;
+IC_LINKAGE double ic_operate(int operation, double a, double b);
+IC_LINKAGE ic_slopes ic_slopes_of(int operation, double a, double b, double value);
+
 /* program.c */
+#define IC_ROOT_PI 1.7724538509055160
+
+/* A list's slot says where it is: this far into the plan's numbers, or at minus this slot. */
+static inline const double *ic_list_at(const ic_plan *plan, const double *values, double place) {
+    return place < 0 ? values + (ptrdiff_t)-place : plan->list_number + (ptrdiff_t)place;
+}
+
 enum { IC_PARAMETRIC_STAGE, IC_USER_STAGE, IC_LIFTED_STAGE };
 IC_LINKAGE double ic_inverse_erf(double y);
 IC_LINKAGE void ic_run_stage(const ic_context *cx, int stage, double *values);
@@ -105,6 +146,7 @@ IC_LINKAGE void ic_model_calls(const ic_context *cx, double *values, int doubts)
 /* tables.c */
 IC_LINKAGE double ic_locate(double x, const double *list);
 IC_LINKAGE void ic_fit(const double *factors, double *data, int count, int stride);
+IC_LINKAGE void ic_fit_back(const double *factors, double *data, int count, int stride);
 
 /* tape.c */
 IC_LINKAGE void ic_run_tangent(const ic_context *cx, const ic_group *group, const double *input, double *output);

@@ -42,6 +42,11 @@ enum {
     IC_OP_CALL
 };
 
+/* The fields of a run. Its layout has a bit for each operand that moves along consecutive slots, while the other stays.
+ * With neither, its left field is where it finds a pair of slots for each result. A fit and a call work in place on
+ * their slots: the one has a stride and the place of its factors, and the other its number. */
+enum { IC_RUN_OPERATION, IC_RUN_LAYOUT, IC_RUN_RESULT, IC_RUN_COUNT, IC_RUN_LEFT, IC_RUN_RIGHT, IC_RUN_FIELDS };
+
 /* An export sets a bit for each operation of its plan, and so carries neither the others nor their part of libm. */
 #ifdef IC_USED_OPERATIONS
 #define IC_USES(name) ((IC_USED_OPERATIONS >> IC_OP_##name & 1) != 0)

@@ -2,7 +2,6 @@
 #include "model.h"
 #include "operations.h"
 
-#define IC_ROOT_PI 1.7724538509055160
 #define IC_ERFINV_STEPS 8 /* of Newton's method, which reach the last bit from that start */
 
 IC_LINKAGE double ic_inverse_erf(double y) {
@@ -16,11 +15,6 @@ IC_LINKAGE double ic_inverse_erf(double y) {
     }
     return copysign(x, y);
 }
-
-/* The fields of a run. Its layout has a bit for each operand that moves along consecutive slots, while the other stays.
- * With neither, its left field is where it finds a pair of slots for each result. A fit and a call work in place on
- * their slots: the one has a stride and the place of its factors, and the other its number. */
-enum { IC_RUN_OPERATION, IC_RUN_LAYOUT, IC_RUN_RESULT, IC_RUN_COUNT, IC_RUN_LEFT, IC_RUN_RIGHT, IC_RUN_FIELDS };
 
 /* No result is an operand, so the last vector may overlap the one before it. */
 static inline void run_line(const ic_index *run, double *values) {
@@ -45,11 +39,6 @@ static inline void run_line(const ic_index *run, double *values) {
         IC_LINE(/) break;
     }
 #undef IC_LINE
-}
-
-/* A list's slot says where it is: this far into the plan's numbers, or at minus this slot. */
-static inline const double *list_at(const ic_plan *plan, const double *values, double place) {
-    return place < 0 ? values + (ptrdiff_t)-place : plan->list_number + (ptrdiff_t)place;
 }
 
 static void call_host(const ic_context *cx, const ic_index *run, double *values, int request) {
@@ -90,8 +79,8 @@ IC_LINKAGE void ic_run_stage(const ic_context *cx, int stage, double *values) {
         break;
             IC_ARITHMETIC(IC_CASE)
             IC_FUNCTIONS(IC_CASE)
-            IC_CASE(LOCATE, ic_locate(a, list_at(plan, values, b)))
-            IC_CASE(FETCH, list_at(plan, values, b)[(ptrdiff_t)a])
+            IC_CASE(LOCATE, ic_locate(a, ic_list_at(plan, values, b)))
+            IC_CASE(FETCH, ic_list_at(plan, values, b)[(ptrdiff_t)a])
 #undef IC_CASE
         case IC_OP_FIT:
             if (IC_USES(FIT)) ic_fit(plan->list_number + run[IC_RUN_RIGHT], result, count, run[IC_RUN_LEFT]);

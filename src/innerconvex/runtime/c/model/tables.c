@@ -35,3 +35,19 @@ IC_LINKAGE void ic_fit(const double *factors, double *data, int count, int strid
         }
     }
 }
+
+/* The transpose of that map. */
+IC_LINKAGE void ic_fit_back(const double *factors, double *data, int count, int stride) {
+    const int size = (int)factors[0], width = (int)factors[1], reach = width / 2;
+    const double *diagonal = factors + 2 + reach;
+    for (double *block = data; block < data + count; block += size * stride) {
+        for (int i = 0; i < size; i++) {
+            IC_EACH(k, 0, stride) block[i * stride + k] /= diagonal[i * width];
+            for (int j = i + 1; j < size && j <= i + reach; j++)
+                ic_add_scaled(block + j * stride, -diagonal[i * width + j - i], block + i * stride, stride);
+        }
+        for (int i = size - 1; i > 0; i--)
+            for (int j = i > reach ? i - reach : 0; j < i; j++)
+                ic_add_scaled(block + j * stride, -diagonal[i * width + j - i], block + i * stride, stride);
+    }
+}

@@ -36,7 +36,7 @@ static void tell_caller(ic_record *record, const ic_point *point, double predict
     ic_watch *watch = record->cx->watch;
     const ic_verdict verdict = point->verdict;
     record->recorded = verdict;
-    if (!watch->hooks->iterate) return;
+    if (!watch->hooks->iterate && !record->observer.see) return;
     const ic_iterate iterate = {
         .cost = verdict.cost,
         .violation = verdict.violation,
@@ -47,7 +47,8 @@ static void tell_caller(ic_record *record, const ic_point *point, double predict
         .admissible = verdict.admissible,
         .newton_steps = watch->newton_steps,
         .x = point->values};
-    if (watch->hooks->iterate(watch->hooks->context, &iterate)) ic_stop(watch, IC_INTERRUPTED);
+    if (record->observer.see) record->observer.see(record->observer.context, point, &iterate);
+    else if (watch->hooks->iterate(watch->hooks->context, &iterate)) ic_stop(watch, IC_INTERRUPTED);
 }
 
 static void keep_as_best(ic_record *record, const ic_point *point) {

@@ -11,8 +11,15 @@
 
 #include "../interior/interior.h"
 
+/* Hears of the iterates in the caller's place. */
+typedef struct {
+    void (*see)(void *context, const ic_point *point, const ic_iterate *iterate);
+    void *context;
+} ic_observer;
+
 typedef struct {
     const ic_context *cx;
+    ic_observer observer;
     double *best;                    /* [variables] admissible and cheapest, or else the least violating */
     double *origin;                  /* [variables] the start, once it is on the linear constraints */
     ic_verdict at_best, recorded;    /* and at the last iterate */
@@ -40,6 +47,8 @@ IC_LINKAGE double ic_size_of_cost(const ic_record *record, double cost);
 IC_LINKAGE int ic_is_at_least_cost(const ic_record *record);
 
 /* report.c */
+IC_LINKAGE void ic_report_work(ic_output *output, const ic_record *record, const ic_point *point,
+                               const ic_model *model);
 IC_LINKAGE void ic_report(ic_output *output, const ic_record *record, const ic_point *best, const ic_model *model,
                           const ic_duals *duals);
 

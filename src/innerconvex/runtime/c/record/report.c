@@ -41,8 +41,12 @@ static void report_optimality(ic_output *output, const ic_model *model, const ic
     }
 }
 
-static void report_work(ic_output *output, const ic_record *record) {
+IC_LINKAGE void ic_report_work(ic_output *output, const ic_record *record, const ic_point *point,
+                               const ic_model *model) {
     ic_watch *watch = record->cx->watch;
+    if (output->refutations) ic_copy(output->refutations, model->refutations, record->cx->plan->groups);
+    output->evaluations = (int)point->evaluations;
+    output->expansions = (int)model->expansions;
     output->iterations = watch->iterations;
     output->newton_steps = watch->newton_steps;
     output->convex_problems = record->convex_problems;
@@ -69,8 +73,5 @@ IC_LINKAGE void ic_report(ic_output *output, const ic_record *record, const ic_p
     ic_clear(output->multipliers, p->variables + p->constraints);
     output->stationarity = output->complementarity = INFINITY;
     if (model->is_expanded) report_optimality(output, model, duals);
-    if (output->refutations) ic_copy(output->refutations, model->refutations, p->groups);
-    output->evaluations = (int)best->evaluations;
-    output->expansions = (int)model->expansions;
-    report_work(output, record);
+    ic_report_work(output, record, best, model);
 }

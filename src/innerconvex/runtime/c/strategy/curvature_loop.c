@@ -121,7 +121,9 @@ static ic_outcome take_step(ic_solver *s, ic_course *c, int steps) {
         s->is_partial = 0;
         if (!was_partial || ic_is_confirmed(s, c, v)) return ic_classify(s, c, v);
     }
-    if (ic_must_stop(&s->watch)) return IC_STOPPED;
+    const int has_outlook = c->shift == 0 && !is_seeking && !is_leaping;
+    const double prospect = has_outlook ? c->decrement + ic_gap(&s->duals) + v.priced_residual : INFINITY;
+    if (ic_must_stop(&s->watch) || ic_gives_up(s, s->model.at_centre.cost, 2 * prospect)) return IC_STOPPED;
 
     /* Find a direction. If hard rows make it wild, find another with soft ones. */
     s->watch.newton_steps++;
@@ -142,6 +144,7 @@ static ic_outcome take_step(ic_solver *s, ic_course *c, int steps) {
 
     /* Offer the new point, and make it the centre. */
     if (!is_leaping && ic_is_last_step(s, c, v)) ic_project_step(s);
+    if (!is_leaping && ic_meets_sleeper(s)) return IC_STOPPED;
     offer_step(s, c, steps, v);
     if (!is_leaping) ic_harvest_last_step(s);
     if (s->watch.stopped) return IC_STOPPED;

@@ -131,7 +131,7 @@ static ic_outcome descend_fast(ic_solver *s) {
         if (newton == IC_STOPPED) return IC_STOPPED;
         if (newton == IC_SOLVED && ic_centre_is_best(s)) {
             const int is_global = s->cx.plan->is_convex || ic_is_at_least_cost(record);
-            const int is_thrifty = is_loose || s->given_multipliers || ic_is_hosted(s->cx.plan);
+            const int is_thrifty = is_loose || s->given_multipliers || ic_is_hosted(s->cx.plan) || s->screen.is_on;
             if (is_global || is_thrifty || s->had_second_descent++) return IC_SOLVED;
             return seek_second_descent(s);
         }

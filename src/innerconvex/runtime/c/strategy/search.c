@@ -65,15 +65,20 @@ static int return_to_best(ic_solver *s, int count) {
 #define IC_FIRST_PERTURBATION 0.5 /* typical sizes. A trap may be a wide plateau, so each goes twice as far */
 #define IC_FIRST_ASCENT 2         /* likewise */
 
-/* After a descent that found no admissible point. Returns whether the model is finite at the new start. */
+/* After a descent that found no admissible point. Obstacles call for another route, but the last try is always a far
+ * leap. Returns whether the model is finite at the new start. */
 static int restart(ic_solver *s) {
     const double *origin = s->record.origin;
     const int count = s->record.restarts++;
     const int tries_ascent = ic_has_nonlinear_equalities(s->cx.plan) && count % 2 == 0;
     ic_release_kinks(s);
-    if (!(tries_ascent && ic_ascend(s, origin, IC_FIRST_ASCENT << count / 2)))
+    const int tries_route = s->whole->detours && !tries_ascent && count + 1 < IC_MOST_RESTARTS;
+    if (tries_route) ic_note_visit(s, s->model.centre);
+    if (!(tries_route && ic_draw_route(s, origin, NULL)) &&
+        !(tries_ascent && ic_ascend(s, origin, IC_FIRST_ASCENT << count / 2)))
         ic_perturb(s, origin, IC_FIRST_PERTURBATION * (1 << count));
     ic_enter(s, push_of(s));
+    ic_screen_rows(s, 1);
     if (!ic_set_out(s, NULL) && !ic_set_out_from(s, origin, 0)) return 0;
     if (s->model.at_centre.admissible) ic_offer(&s->record, &s->trial, NAN, IC_OFFER);
     return 1;
@@ -101,27 +106,18 @@ static int pressed_limit(const ic_duals *duals) {
 
 #define IC_SLIGHT_EXCESS 1e3 /* tolerances; every restart would meet such an error of the integrator again */
 
-/* The trial point is the start, and the record has begun. If the watch stops, its status is the verdict. */
-IC_LINKAGE ic_status ic_search(ic_solver *s) {
+/* Runs descents from the centre, which has set out, until there is a verdict. */
+IC_LINKAGE ic_status ic_pursue(ic_solver *s) {
     ic_record *record = &s->record;
-    const int variables = s->cx.plan->variables;
-
-    s->tube = IC_WIDEST_TUBE;
-    s->is_blank = ic_has_nonlinear_equalities(s->cx.plan) && ic_is_blank_start(s, record->origin);
-
-    /* Get onto the linear constraints, and find a footing there. */
-    record->culprit = crossed_bounds(&s->cx);
-    if (record->culprit >= 0) return IC_INFEASIBLE;
-    if (!enter_from_start(s)) return isfinite(s->trial.verdict.violation) ? IC_INFEASIBLE : IC_INVALID_NUMBER;
-    ic_copy(record->origin, s->trial.values, variables);
-    s->model.reuse = s->given_multipliers ? IC_SLIGHT_PUSH : 0; /* the push hardly changed them */
-    if (!ic_set_out(s, s->given_multipliers)) return IC_INVALID_NUMBER;
-    ic_copy(record->origin, s->model.centre, variables);
-
     for (int returns = 0, limit = -1;;) {
         const double violation = record->at_best.violation;
         const ic_outcome outcome = ic_descend(s);
-        if (s->watch.stopped) return s->watch.status;
+        if (s->watch.stopped && s->watch.status == IC_WOKEN_UP && ic_may_screen(s->whole)) {
+            if (ic_resume_with_woken(s)) continue;
+            return IC_STALLED;
+        }
+        if (ic_gives_up(s, ic_has_free_kinks(s) && outcome == IC_FAILED ? -INFINITY : INFINITY, 0))
+            return s->watch.status;
         if (outcome == IC_INCONSISTENT &&
             record->at_best.violation < IC_SLIGHT_EXCESS * s->cx.options->feasibility_tolerance)
             return ic_has_nonlinear_equalities(s->cx.plan) && ic_absorbs_drift(s) ? IC_CONVERGED : IC_STALLED;
@@ -139,7 +135,7 @@ IC_LINKAGE ic_status ic_search(ic_solver *s) {
         if (ic_has_free_kinks(s) && ic_hold_kinks(s)) continue;
         if (record->at_best.admissible) {
             if (!return_to_best(s, returns++)) return IC_STALLED;
-        } else if (record->restarts == IC_MOST_RESTARTS) {
+        } else if (record->restarts >= IC_MOST_RESTARTS) {
             if (outcome != IC_TRAPPED && outcome != IC_INCONSISTENT) return IC_STALLED;
             if (limit >= 0) record->culprit = limit;
             return IC_INFEASIBLE;
@@ -147,4 +143,25 @@ IC_LINKAGE ic_status ic_search(ic_solver *s) {
             return IC_INVALID_NUMBER;
         }
     }
+}
+
+/* The trial point is the start, and the record has begun. If the watch stops, its status is the verdict. */
+IC_LINKAGE ic_status ic_search(ic_solver *s) {
+    ic_record *record = &s->record;
+    const int variables = s->cx.plan->variables;
+
+    s->first_step = s->watch.newton_steps;
+    s->tube = IC_WIDEST_TUBE;
+    s->is_blank = ic_has_nonlinear_equalities(s->cx.plan) && ic_is_blank_start(s, record->origin);
+
+    /* Get onto the linear constraints, and find a footing there. */
+    record->culprit = crossed_bounds(&s->cx);
+    if (record->culprit >= 0) return IC_INFEASIBLE;
+    if (!enter_from_start(s)) return isfinite(s->trial.verdict.violation) ? IC_INFEASIBLE : IC_INVALID_NUMBER;
+    ic_copy(record->origin, s->trial.values, variables);
+    s->model.reuse = s->given_multipliers ? IC_SLIGHT_PUSH : 0; /* the push hardly changed them */
+    if (s->is_near_answer) ic_screen_rows(s, 1);
+    if (!ic_set_out(s, s->given_multipliers)) return IC_INVALID_NUMBER;
+    ic_copy(record->origin, s->model.centre, variables);
+    return ic_pursue(s);
 }

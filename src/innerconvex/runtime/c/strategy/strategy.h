@@ -1,6 +1,6 @@
 /* strategy: which points to try, and which loop runs when. docs/method.md has the diagram.
  *
- * Offers    ic_search, which runs descents until there is a verdict.
+ * Offers    ic_search, which runs descents until there is a verdict, and ic_explore, which then looks for a better one.
  * Writes    its own counters and bookmarks. It leads all other parts, and so takes the whole ic_solver.
  *           It reaches the best point only through ic_offer.
  * Failures  a loop ends with an ic_outcome, and leaves the centre where it got to. A function that sets out
@@ -21,6 +21,24 @@
 #define IC_NARROWEST_TUBE 1e-3 /* within it, rows never turn soft */
 
 typedef struct {
+    double *chosen;  /* [order] the move to the next start */
+    double *deepest; /* [inequality_end] violation of each row */
+    double *visited; /* [several][variables] */
+    int visits;
+} ic_routes;
+
+typedef struct {
+    ic_thinning thinning;
+    double *may_sleep;   /* [rows] of the whole plan */
+    double *multipliers; /* [sources] while the rows change */
+    int sleepers, is_on;
+} ic_screen;
+
+static inline int ic_may_screen(const ic_plan *p) { return ic_explores(p) || ic_has_spans(p); }
+
+typedef struct {
+    const ic_plan *whole; /* the context's plan may be a thinner one */
+    ic_cursor row_parts;
     ic_context cx;
     ic_watch watch;
     ic_sizes sizes;
@@ -30,12 +48,20 @@ typedef struct {
     ic_newton newton;
     ic_projection projection;
     ic_record record;
+    ic_routes routes;
+    ic_screen screen;
 
     const double *given_multipliers; /* the caller's, or NULL */
     double *bookmark;                /* [unknowns] */
     double *noise;                   /* [order] */
     double tube;                     /* the residual that a step may reach once a point is admissible */
     uint32_t random;
+    int first_step;     /* the watch's count when this search began */
+    int is_near_answer; /* so that rows which are far from the start may sleep */
+    struct {
+        double target; /* the cost that it must beat, */
+        int last_step; /* by this count; zero outside the exploration */
+    } rival;
     unsigned convexified_at; /* the trial point's evaluation for which the model has its bounds already */
     int is_partial;          /* Newton steps leave out the curvature of the equalities */
     int is_blank, has_leapt; /* the start held no route, and the last descent began without the keep-out zones */
@@ -233,7 +259,34 @@ IC_LINKAGE int ic_hold_kinks(ic_solver *s);
 IC_LINKAGE int ic_cross_kinks(ic_solver *s);
 IC_LINKAGE void ic_release_kinks(ic_solver *s);
 
+/* parts.c */
+IC_LINKAGE void ic_lay_out_solver(ic_solver *s, const ic_plan *plan, ic_cursor *cursor);
+IC_LINKAGE void ic_use_awake_rows(ic_solver *s);
+IC_LINKAGE void ic_take_start(ic_solver *s, const double *start, const double *multipliers);
+IC_LINKAGE void ic_answer(ic_solver *s, ic_output *output);
+
+/* screening.c */
+IC_LINKAGE void ic_lay_out_screen(ic_screen *screen, const ic_plan *plan, ic_cursor *cursor);
+IC_LINKAGE void ic_wake_all(ic_solver *s);
+IC_LINKAGE void ic_keep_pressed_rows(ic_solver *s, const double *multipliers);
+IC_LINKAGE void ic_screen_rows(ic_solver *s, int is_fresh);
+IC_LINKAGE int ic_meets_sleeper(ic_solver *s);
+IC_LINKAGE int ic_resume_with_woken(ic_solver *s);
+
+/* routes.c */
+IC_LINKAGE void ic_lay_out_routes(ic_routes *routes, const ic_plan *plan, ic_cursor *cursor);
+IC_LINKAGE void ic_note_visit(ic_solver *s, const double *x);
+IC_LINKAGE int ic_draw_route(ic_solver *s, const double *from, const double *multipliers);
+
+/* exploration.c */
+static inline int ic_has_limit(const ic_solver *s) {
+    return s->cx.options->explore == IC_EXPLORE_TO_CAP || s->watch.time_limit < INFINITY;
+}
+IC_LINKAGE int ic_gives_up(ic_solver *s, double merit, double prospect);
+IC_LINKAGE ic_status ic_explore(ic_solver *s, ic_status status, ic_output *output, int once);
+
 /* search.c */
+IC_LINKAGE ic_status ic_pursue(ic_solver *s);
 IC_LINKAGE ic_status ic_search(ic_solver *s);
 
 #endif

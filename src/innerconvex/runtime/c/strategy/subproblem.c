@@ -160,6 +160,7 @@ IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_solver *s) {
 
         /* Try the step on the user's own functions. */
         ic_try_step(&s->trial, model, model->step, 1, 1);
+        if (ic_meets_sleeper(s)) break;
         made.predicted_cost = ic_predicted_cost(model);
         made.decrease = decrease_from(duals, &s->trial, start);
         const double expected = start - merit_of(duals, made.predicted_cost, model->row);

@@ -1,0 +1,250 @@
+/* A whole solve. With guards it has rounds: a search, a proof of its answer, and new margins where that fails. */
+#include "between.h"
+
+typedef struct {
+    ic_solver *s;
+    const ic_plan *plan;
+    const ic_options *options;
+    const ic_input *input;
+    ic_output *output;
+    ic_cursor solver_memory;
+    ic_safe_point safe;
+    ic_margins margins;
+    double *first_start, *start; /* [variables] of the solve, and of the next round */
+    double *fallback;            /* [variables] the last answer that was admissible at the samples */
+    ic_output kept;              /* the answer for the best safe point, while the search goes on elsewhere */
+} rounds;
+
+static void lay_out_rounds(rounds *r, ic_cursor *cursor) {
+    if (ic_has_spans(r->plan)) {
+        ic_lay_out_safe_point(&r->safe, r->plan, cursor);
+        ic_lay_out_margins(&r->margins, r->plan, cursor);
+        r->first_start = ic_take(cursor, r->plan->variables);
+        r->start = ic_take(cursor, r->plan->variables);
+        r->fallback = ic_take(cursor, r->plan->variables);
+    }
+    if (ic_has_spans(r->plan) && ic_explores(r->plan)) {
+        r->kept.x = ic_take_unset(cursor, r->plan->variables);
+        r->kept.constraints = ic_take_unset(cursor, r->plan->constraints);
+        r->kept.multipliers = ic_take_unset(cursor, r->plan->variables + r->plan->constraints);
+        r->kept.watched = ic_take_unset(cursor, r->plan->watched);
+        r->kept.hidden = ic_take_unset(cursor, r->plan->hidden);
+    }
+    r->solver_memory = *cursor;
+}
+
+IC_LINKAGE size_t ic_solve_size(const ic_plan *plan) {
+    ic_solver counted = {0};
+    ic_cursor cursor = {NULL, 0};
+    lay_out_rounds(&(rounds){.plan = plan}, &cursor);
+    ic_lay_out_solver(&counted, plan, &cursor);
+    return cursor.used;
+}
+
+/* Begins afresh but for the watch and the counts. */
+static void begin_round(rounds *r, const double *start, const double *multipliers) {
+    ic_solver *s = r->s;
+    const ic_plan *p = r->plan;
+    ic_cursor cursor = r->solver_memory;
+    *s = (ic_solver){.cx.options = r->options,
+                     .watch = s->watch,
+                     .random = s->random,
+                     .trial.evaluations = s->trial.evaluations,
+                     .model.expansions = s->model.expansions,
+                     .record.convex_problems = s->record.convex_problems};
+    s->watch.iterations = 0;
+    ic_lay_out_solver(s, p, &cursor);
+    if (p->parameters > p->hidden)
+        ic_copy(s->trial.values + p->unknowns, r->input->parameters, p->parameters - p->hidden);
+    if (ic_has_spans(p)) {
+        ic_copy(ic_hidden_of(&s->trial), r->margins.hidden, p->hidden);
+        if (r->output) s->record.observer = (ic_observer){ic_see_iterate, &r->safe};
+    }
+    ic_take_start(s, start, multipliers);
+}
+
+static ic_status finish_round(rounds *r) {
+    const ic_status found = ic_search(r->s), status = r->s->watch.stopped ? r->s->watch.status : found;
+    ic_answer(r->s, r->output);
+    return status;
+}
+
+#define IC_ROUTE_TOLERANCE 1e-4 /* its last digits would be lost to the margins anyway */
+
+/* The problem on the nodes is far cheaper. It finds the route, in at most half the time. */
+static ic_status find_route(rounds *r) {
+    ic_watch *watch = &r->s->watch;
+    ic_options options = *r->options;
+    options.tolerance = ic_max(options.tolerance, IC_ROUTE_TOLERANCE);
+    r->s->cx.options = &options;
+    watch->time_limit = r->input->time_limit / 2;
+    const ic_status status = finish_round(r);
+    r->s->cx.options = r->options;
+    watch->time_limit = r->input->time_limit;
+    if (status == IC_TIME_LIMIT || status == IC_UNBOUNDED) watch->stopped = 0;
+    return status;
+}
+
+#define IC_MOST_SAFETY_ROUNDS 16
+#define IC_MOST_DEAD_ENDS 3  /* rounds with no admissible point */
+#define IC_WORTH_A_TRIM 2e-3 /* of the cost */
+
+/* A route that jumps through an obstacle may be a worse start than the first. If that fails too, margins must shrink. */
+static void leave_dead_end(rounds *r, int count) {
+    if (count > 0) ic_tighten_margins(&r->margins, r->plan);
+    ic_copy(r->start,
+            r->safe.verdict.admissible ? r->safe.x
+            : count == 0               ? r->first_start
+                                       : r->fallback,
+            r->plan->variables);
+}
+
+/* Goes on from a round that has ended with this status, until one ends safe. */
+static ic_status secure(rounds *r, ic_status status, int is_final) {
+    ic_solver *s = r->s;
+    ic_output *output = r->output;
+    for (int round = 0, dead_ends = 0, trims = 0;; round++, is_final = 1) {
+        const int is_admissible = output->admissible;
+        const int is_safe = is_admissible && ic_see_answer(&r->safe, &s->trial);
+        const double worth = ic_max(IC_WORTH_A_TRIM * fabs(output->cost), ic_accuracy(&s->record, output->cost));
+        if (is_safe && is_final &&
+            (s->watch.stopped || round == IC_MOST_SAFETY_ROUNDS || trims++ ||
+             !ic_trim_margins(&r->margins, &s->trial, output->multipliers, worth)))
+            return status;
+        if (ic_is_called_off(&s->watch, IC_UNBOOKED)) return s->watch.status;
+        if (round == IC_MOST_SAFETY_ROUNDS || (!is_admissible && is_final && dead_ends == IC_MOST_DEAD_ENDS))
+            return is_admissible || r->safe.verdict.admissible ? IC_STALLED : status;
+        if (is_admissible || !is_final) {
+            ic_copy(r->fallback, output->x, r->plan->variables);
+            ic_copy(r->start, output->x, r->plan->variables);
+            if (!is_safe) ic_set_margins(&r->margins, is_admissible ? &r->safe.findings : NULL, &s->trial);
+        } else {
+            leave_dead_end(r, dead_ends++);
+        }
+        begin_round(r, r->start, is_admissible ? output->multipliers : NULL);
+        s->is_near_answer = is_admissible;
+        status = finish_round(r);
+    }
+}
+
+static ic_status find_safe_point(rounds *r) {
+    ic_solver *s = r->s;
+    ic_status status = IC_UNBOUNDED;
+    ic_copy(r->fallback, r->first_start, r->plan->variables);
+    if (!r->input->multipliers) {
+        status = find_route(r);
+        if (!r->output->admissible && status != IC_TIME_LIMIT && status != IC_UNBOUNDED) return status;
+        if (status != IC_UNBOUNDED) return secure(r, status, 0);
+        ic_cap_ceilings(&r->margins, r->plan);
+    } else {
+        /* A warm start has the route, and tells of the margins. */
+        ic_set_margins(&r->margins, NULL, &s->trial);
+    }
+    begin_round(r, r->fallback, r->input->multipliers);
+    s->is_near_answer = r->input->multipliers != NULL;
+    return secure(r, finish_round(r), 1);
+}
+
+/* Makes the output that of the best safe point, or says why its own is not safe. */
+static void answer_safely(rounds *r) {
+    ic_solver *s = r->s;
+    ic_output *output = r->output;
+    ic_safe_point *safe = &r->safe;
+    if (safe->verdict.admissible && memcmp(safe->x, output->x, (size_t)r->plan->variables * sizeof(double))) {
+        ic_copy(ic_hidden_of(&s->trial), r->margins.hidden, r->plan->hidden);
+        ic_apply_parameters(&s->trial);
+        ic_evaluate_at(&s->trial, safe->x);
+        s->trial.verdict = safe->verdict;
+        ic_begin_record(&s->record, &s->trial);
+        s->model.is_expanded = 0;
+        ic_answer(s, output);
+    }
+    if (safe->verdict.admissible) {
+        output->admissible = 1;
+        output->violation = safe->verdict.violation;
+        output->culprit = -1;
+    } else if (output->admissible) {
+        output->admissible = 0;
+        output->violation = safe->findings.violation;
+        output->culprit = safe->findings.culprit;
+    }
+    if (output->hidden) ic_copy(output->hidden, r->margins.hidden, r->plan->hidden);
+}
+
+static void copy_answer(ic_output *to, const ic_output *from, const ic_plan *p) {
+    const ic_output own = *to;
+    *to = *from;
+    ic_copy(to->x = own.x, from->x, p->variables);
+    ic_copy(to->constraints = own.constraints, from->constraints, p->constraints);
+    ic_copy(to->multipliers = own.multipliers, from->multipliers, p->variables + p->constraints);
+    to->refutations = own.refutations, to->verdicts = own.verdicts;
+    if ((to->watched = own.watched) && from->watched) ic_copy(to->watched, from->watched, p->watched);
+    if ((to->hidden = own.hidden) && from->hidden) ic_copy(to->hidden, from->hidden, p->hidden);
+}
+
+#define IC_MOST_FALSE_LEADS 5 /* in a row: cheaper routes that were safe only at their samples */
+
+/* Explores with every sample imposed, and secures each cheaper route as soon as it is found. */
+static ic_status explore_safely(rounds *r, ic_status status) {
+    ic_solver *s = r->s;
+    copy_answer(&r->kept, r->output, r->plan);
+    for (int false_leads = 0; !s->watch.stopped && (ic_has_limit(s) || false_leads < IC_MOST_FALSE_LEADS);) {
+        const ic_verdict before = r->safe.verdict;
+        ic_cap_ceilings(&r->margins, r->plan);
+        begin_round(r, r->kept.x, before.admissible ? r->kept.multipliers : NULL);
+        s->is_near_answer = 1;
+        ic_status found = finish_round(r);
+        const ic_verdict settled = s->record.at_best;
+        ic_copy(s->record.origin, r->first_start, r->plan->variables);
+        found = ic_explore(s, found, r->output, 1);
+        const int has_lead = r->output->admissible && (!settled.admissible || r->output->cost < settled.cost);
+        if (has_lead) {
+            ic_reset_margins(&r->margins, r->plan);
+            found = secure(r, found, 0);
+        }
+        const int gains = r->safe.verdict.admissible && (!before.admissible || r->safe.verdict.cost < before.cost);
+        if (gains || found == IC_INTERRUPTED || found == IC_UNBOUNDED) status = found;
+        if (gains) answer_safely(r), copy_answer(&r->kept, r->output, r->plan);
+        if (!has_lead) break;
+        false_leads = gains ? 0 : false_leads + 1;
+    }
+    copy_answer(r->output, &r->kept, r->plan);
+    return status;
+}
+
+static void begin_rounds(rounds *r, const ic_hooks *hooks, double *workspace) {
+    *r->s = (ic_solver){.watch = {.hooks = hooks, .options = r->options, .time_limit = r->input->time_limit}};
+    r->s->watch.began = ic_tick(&r->s->watch, IC_UNBOOKED);
+    lay_out_rounds(r, &(ic_cursor){workspace, 0});
+    if (ic_has_spans(r->plan) && r->input->hidden) ic_copy(r->margins.hidden, r->input->hidden, r->plan->hidden);
+    begin_round(r, r->input->start, r->input->multipliers);
+}
+
+/* Only takes the start, for a caller that leads the solver itself. */
+IC_LINKAGE void ic_begin_solve(ic_solver *s, const ic_plan *plan, const ic_options *options, const ic_hooks *hooks,
+                               const ic_input *input, double *workspace) {
+    begin_rounds(&(rounds){.s = s, .plan = plan, .options = options, .input = input}, hooks, workspace);
+}
+
+/* Unless it explores, the solver is left at the answer. */
+IC_LINKAGE ic_status ic_solve_in(ic_solver *s, const ic_plan *plan, const ic_options *options, const ic_hooks *hooks,
+                                 const ic_input *input, ic_output *output, double *workspace) {
+    rounds r = {.s = s, .plan = plan, .options = options, .input = input, .output = output};
+    const int explores = ic_explores(plan) && options->explore;
+    begin_rounds(&r, hooks, workspace);
+    output->is_proven = 0;
+    if (!ic_has_spans(plan)) {
+        const ic_status status = finish_round(&r);
+        return explores ? ic_explore(s, status, output, 0) : status;
+    }
+    ic_copy(r.first_start, s->trial.values, plan->variables);
+    ic_status status = find_safe_point(&r);
+    answer_safely(&r);
+    if (explores) status = explore_safely(&r, status);
+    output->is_proven = output->admissible;
+    for (int k = 0; k < plan->guards; k++) output->is_proven &= r.safe.verdicts[k] == IC_PROVEN;
+    if (output->verdicts) ic_copy(output->verdicts, r.safe.verdicts, plan->guards);
+    ic_report_work(output, &s->record, &s->trial, &s->model);
+    output->iterations = r.safe.iterations;
+    return status == IC_CONVERGED && !output->admissible ? IC_ITERATION_LIMIT : status;
+}
