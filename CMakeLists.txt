@@ -18,7 +18,7 @@ set(CMAKE_COMPILE_WARNING_AS_ERROR ${INNERCONVEX_WERROR})
 
 set(BINDING ${RUNTIME}/binding)
 Python_add_library(_native MODULE USE_SABI 3.11 WITH_SOABI ${BINDING}/control.c ${BINDING}/derivatives.c
-                   ${BINDING}/loading.c ${BINDING}/module.c ${BINDING}/solving.c)
+                   ${BINDING}/loading.c ${BINDING}/module.c ${BINDING}/packing.c ${BINDING}/solving.c)
 
 function(add_variant name)
   add_library(${name} OBJECT ${BINDING}/variant.c)

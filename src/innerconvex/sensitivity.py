@@ -94,11 +94,10 @@ class Sensitivity:
     def _error(self, reason: str) -> NoDerivativeError:
         return NoDerivativeError(f"no derivative exists: {_TEXTS[reason].format(culprit=self._culprit)}", reason)
 
-    def _checked(self, answer: bytes | None) -> Array:
-        values = np.full(1, np.nan) if answer is None else np.frombuffer(answer).copy()
-        if not math.isfinite(values.sum()):
+    def _checked(self, answer: bytearray | None) -> Array:
+        if answer is None:
             raise self._error("singular_hessian")
-        return values
+        return np.frombuffer(answer)
 
 
 def _packed(layout: Layout, values: Any, what: str) -> Array:

@@ -139,7 +139,7 @@ class Solver:
         table = IterationTable() if (self._options["verbose"] if verbose is None else verbose) else None
         observer = None if callback is None and table is None else self._observer(callback, table)
         host, answer = Host(self._calls, self._boxes) if self._calls else None, None
-        if is_flat(x0) and (parameters is None or is_flat(parameters)):
+        if _is_flat(x0) and (parameters is None or _is_flat(parameters)):
             # The binding checks lengths and finiteness itself, much faster than NumPy would.
             given = b"" if parameters is None else parameters.tobytes()
             answer = _native.solve(self._handle, x0.tobytes(), given, warm, limit, observer, host, may_explore)
@@ -268,5 +268,5 @@ class Solver:
         Solver.__init__(self, problem, **state["options"])
 
 
-def is_flat(values: Any) -> bool:
+def _is_flat(values: Any) -> bool:
     return type(values) is np.ndarray and values.dtype == _FLOAT and values.ndim == 1

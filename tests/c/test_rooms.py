@@ -36,7 +36,9 @@ def test_includes_point_one_way(path):
 DEFINED = {
     name: level(path)
     for path, text in SOURCES.items()
-    for name in re.findall(r"^(?:IC_LINKAGE|static inline) [\w ]+?\*?(ic_\w+)\([^;{]*\{", text, re.MULTILINE)
+    for name in re.findall(
+        r"^(?:IC_LINKAGE|IC_OPTIONAL|static inline) [\w ]+?\*?(ic_\w+)\([^;{]*\{", text, re.MULTILINE
+    )
 }
 
 

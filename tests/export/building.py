@@ -24,7 +24,7 @@ STATUSES = [*ic.Status, "invalid_input"]
 def lacking(reason):
     """Skip the test, except in CI, which installs every tool."""
     stop = pytest.fail if os.environ.get("INNERCONVEX_REQUIRE_TOOLS") else pytest.skip
-    stop(f"{reason}; .ci/packages lists the Debian packages that these tests need")
+    stop(f"{reason}; .ci/packages and .ci/platform-packages list the Debian packages that these tests need")
 
 
 def require(*commands):
@@ -59,23 +59,28 @@ def compile_export(compiler, folder, shared, prefix="solver"):
     """Return an export's object files.
 
     The runtime is the same in every export and slow to compile. So it is built once for each compiler and
-    index type, in `shared`, and this export's copy gives way to declarations of it.
+    index type, in `shared`, and this export's copy gives way to declarations of it. The optimised build takes
+    longest, so it serves all with wide indices.
     """
     require(compiler)
-    index = "int16_t" if "#define IC_INDEX int16_t" in (folder / f"{prefix}.c").read_text() else "int32_t"
+    source, narrow = folder / f"{prefix}.c", "#define IC_INDEX int16_t"
+    if compiler == GCC:
+        source.write_text(source.read_text().replace(narrow, "#define IC_INDEX int32_t"))
+    index = "int16_t" if narrow in source.read_text() else "int32_t"
     runtime = shared / f"{compiler} {index}.o"
     if not runtime.exists():
-        source, draft = C_TESTS / "shared_runtime.c", shared / f"{os.getpid()}.o"
-        run(f"{compiler} {STRICT} -DIC_INDEX={index}", "-I", folder / "runtime", "-c", source, "-o", draft)
+        whole, draft = C_TESTS / "shared_runtime.c", shared / f"{os.getpid()}.o"
+        run(f"{compiler} {STRICT} -DIC_INDEX={index}", "-I", folder / "runtime", "-c", whole, "-o", draft)
         draft.replace(runtime)
     shutil.copy(C_TESTS / "shared_runtime.h", folder / "runtime" / "runtime.c")
-    run(f"{compiler} {STRICT} -O0", "-c", folder / f"{prefix}.c", "-o", folder / f"{prefix}.o")
+    run(f"{compiler} {STRICT} -O0", "-c", source, "-o", folder / f"{prefix}.o")
     return folder / f"{prefix}.o", runtime
 
 
 class Answer(NamedTuple):
     status: str
     admissible: bool
+    proven: bool
     cost: float
     newton_steps: int
     numbers: np.ndarray  # the residuals, x, the constraints and the multipliers
@@ -88,11 +93,12 @@ def solve_cases(command, cases):
         for parameters, start, warm in cases
     ]
     rows = np.frombuffer(run(*command, given=np.hstack(records).astype(float).tobytes())).reshape(len(cases), -1)
-    return [Answer(STATUSES[int(row[0])], bool(row[1]), row[2], int(row[3]), row[4:]) for row in rows]
+    return [Answer(STATUSES[int(row[0])], bool(row[1]), bool(row[2]), row[3], int(row[4]), row[5:]) for row in rows]
 
 
 def assert_identical(answer, result):
     assert (answer.status, answer.admissible) == (result.status, result.admissible)
+    assert answer.proven == (set(result.between_nodes.values()) == {"proven"})
     assert answer.newton_steps == result.newton_steps
     multipliers = np.r_[result.bound_multipliers, result.constraint_multipliers]
     expected = np.r_[result.cost, result.kkt, result.x, result.constraints, multipliers]

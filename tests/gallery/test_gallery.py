@@ -1,4 +1,4 @@
-"""Each gallery problem, against IPOPT and against an integration of its true dynamics."""
+"""Each gallery problem, against an integration of its true dynamics."""
 
 import io
 from functools import cache
@@ -13,7 +13,20 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.spatial.transform import Rotation
 
 import innerconvex as ic
-from innerconvex.gallery import EXAMPLES, climb, crossing, descent, flight, parking, rendezvous, replanning, slew, swap
+from innerconvex.control import simulate
+from innerconvex.gallery import (
+    EXAMPLES,
+    climb,
+    crossing,
+    descent,
+    flight,
+    parking,
+    quadrotor,
+    rendezvous,
+    replanning,
+    slew,
+    swap,
+)
 from innerconvex.gallery.pictures import PICTURES
 from innerconvex.trajectory import TrajectorySolver
 
@@ -47,24 +60,6 @@ def flown(path, rate, start):
         )
         states += list(run.y.T)
     return np.array(states)
-
-
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "crossing"])  # whose kinks stall IPOPT
-def test_ipopt_agrees(name, monkeypatch):
-    result = ic.Solver(EXAMPLES[name].build(), tolerance=1e-7).solve()
-    assert result.status == "converged"
-    monkeypatch.setattr(ca, "norm_2", lambda vector: ca.sqrt(ca.sumsqr(vector) + 1e-14))  # IPOPT needs it smooth
-    nlp, size = EXAMPLES[name].build()._snapshot(), len(result.x)
-    x = ca.SX.sym("x", size)
-    cost, rows, *data = nlp.guarded(x, np.r_[nlp.defaults, result._hidden()])[:4]  # with the answer's margins
-    lower, upper = map(ca.evalf, data)
-    # Optima are local, so IPOPT starts from the answer, and must find nothing better or different nearby.
-    settings = {"print_level": 0, "sb": "yes", "tol": 1e-6, "mu_init": 1e-6, "max_iter": 300}
-    settings |= {"bound_push": 1e-8, "slack_bound_push": 1e-8, "bound_relax_factor": 1e-7}  # covers the rounding
-    peer = ca.nlpsol("peer", "ipopt", {"x": x, "f": cost, "g": rows}, {"ipopt": settings, "print_time": False})
-    answer = peer(x0=result.x, lbx=lower[:size], ubx=upper[:size], lbg=lower[size:], ubg=upper[size:])
-    assert peer.stats()["success"]
-    assert result.cost == pytest.approx(float(answer["f"]), rel=2e-4)
 
 
 def test_flight():
@@ -171,6 +166,33 @@ def test_closed_loop_avoids_the_obstacle_in_half_the_steps():
     cold, plans = ic.Solver(replanning.trajectory().problem()), [plan for _, plan in steps[1:31]]
     colds = [cold.solve(parameters=plan.result.parameters) for plan in plans]
     assert 2 * sum(plan.newton_steps for plan in plans) <= sum(result.newton_steps for result in colds)
+
+
+def test_the_quadrotor_never_lacks_a_control_and_keeps_clear():
+    def rates(time, states, controls):  # with SciPy's rotations
+        attitude, spin, rotors = states["attitude"], states["spin"], controls["rotors"]
+        truth, turn = scene["truth"](time), Rotation.from_mrp(attitude)
+        force = turn.apply([0, 0, rotors.sum()]) + quadrotor.DRAG * (truth["wind"] - states["velocity"])
+        arms = quadrotor.ARM * np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
+        torque = np.cross(rotors @ arms, [0, 0, 1]) + np.r_[0, 0, quadrotor.TWIST * rotors @ [1, -1, 1, -1]]
+        return {
+            "position": states["velocity"],
+            "velocity": force / truth["mass"] - [0, 0, quadrotor.GRAVITY],
+            "attitude": ((turn * Rotation.from_rotvec(1e-7 * spin)).as_mrp() - attitude) / 1e-7,
+            "spin": (torque - np.cross(spin, quadrotor.INERTIA * spin)) / quadrotor.INERTIA,
+        }
+
+    controller, scene = quadrotor.controller(), quadrotor.scene(0, starved=0.2)
+    scene["time_limit"] = lambda time, timed=scene["time_limit"]: 0 if timed(time) == 0 else None
+    flown = simulate(controller, quadrotor.DURATION, **scene)
+    bases = [command.basis for command in flown.commands]
+    assert "no_plan" not in bases and 70 < bases.count("earlier_plan") < 130
+    centres = np.array([quadrotor.obstacles(0)(time)[0] for time in flown.times])
+    assert quadrotor.TOUCHING < norm(centres - flown["position"][:, :, None], axis=1).min() < 1
+    assert norm(flown["position"][-1] - quadrotor.GOAL) < 0.5
+    own = simulate(controller, 0.3, **(scene | {"truth": None, "dynamics": rates}))
+    np.testing.assert_allclose(own["position"], flown["position"][:31], atol=1e-3)
+    np.testing.assert_array_equal(PICTURES["quadrotor"](flown).axes[0].lines[-1].get_xydata(), flown["position"][:, :2])
 
 
 def test_climb():

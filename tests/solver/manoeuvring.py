@@ -16,5 +16,5 @@ def with_options(solver, **changes):
     twin = object.__new__(ic.Solver)
     vars(twin).update(vars(solver))
     arrays = {name: array.tobytes() for name, array in solver._plan.arrays.items()}
-    twin._handle, _ = _native.load(solver._plan.sizes, arrays, solver._runtime_options | changes)
+    twin._handle, *_ = _native.load(solver._plan.sizes, arrays, solver._runtime_options | changes)
     return twin

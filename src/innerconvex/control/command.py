@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from enum import StrEnum
 from functools import cached_property
-from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,8 @@ from innerconvex.trajectory.result import Outcome, TrajectoryResult
 
 _BASIS, _STATUS, _IS_FINAL, _REFUSED, _AGE, _REMAINING, _TIME, _FIELDS = range(8)
 _STATUSES = list(Status)
-Solve = tuple[bytes, tuple[bytes, bytes] | None]  # a step's numbers, and its solve's report and history
+# A step's numbers, its solve's report and history, whether that gave a plan, and whether it was interrupted.
+Solve = tuple[bytearray, tuple[bytes, bytes] | None, bool, bool]
 
 
 class Basis(StrEnum):
@@ -32,21 +32,14 @@ class Basis(StrEnum):
 
 
 _BASES = list(Basis)
-_HEAD, _NEW_PLAN, _INTERRUPTED = (
-    Struct("4d").unpack_from,
-    _BASES.index(Basis.NEW_PLAN),
-    _STATUSES.index(Status.INTERRUPTED),
-)
 
 
 class Command:
     """One step's control and what it rests on. `command[name]` reads one control."""
 
-    def __init__(self, loop: Loop, step: Solve, earlier: Solve | None) -> None:
-        self._loop, self._step, self._numbers = loop, step, np.frombuffer(step[0])
-        basis, status, _, refused = _HEAD(step[0])
-        self._planned = step if basis == _NEW_PLAN else earlier
-        self._is_accepted, self._is_interrupted = refused < 0, step[1] is not None and status == _INTERRUPTED
+    def __init__(self, loop: Loop, step: Solve, planned: Solve | None) -> None:
+        self._loop, self._step, self._planned = loop, step, planned
+        self._numbers = memoryview(step[0]).cast("d")
 
     @property
     def basis(self) -> Basis:
@@ -56,7 +49,7 @@ class Command:
     @property
     def control(self) -> Array | None:
         """All controls, flat, to hold for one period. None if there is no plan."""
-        return self._numbers[_FIELDS : _FIELDS + self._loop.controls.size].copy() if self._numbers[_BASIS] else None
+        return self._read(0, self._loop.controls.size) if self._numbers[_BASIS] else None
 
     def __getitem__(self, name: str) -> Any:
         layout = self._loop.controls
@@ -69,19 +62,19 @@ class Command:
 
     @property
     def gains(self) -> Array:
-        """The derivative of each control (rows) in each state, at the plan's start. Zero without feedback."""
+        """How much each control (rows) is corrected for each state's deviation from the plan. Zero without feedback."""
         controls, states = self._loop.controls.size, self._loop.states.size
-        return self._numbers[_FIELDS + controls :][: controls * states].reshape(controls, states).copy()
+        return self._read(controls, controls * states).reshape(controls, states)
 
     @property
     def age(self) -> float:
         """How far along its plan the control is. NaN if there is none."""
-        return float(self._numbers[_AGE])
+        return self._numbers[_AGE]
 
     @property
     def remaining(self) -> float:
         """How much of the plan is left."""
-        return float(self._numbers[_REMAINING])
+        return self._numbers[_REMAINING]
 
     @property
     def is_final(self) -> bool:
@@ -96,7 +89,7 @@ class Command:
     @property
     def time(self) -> float:
         """Seconds in the runtime: for the shift, the solve and the gains."""
-        return float(self._numbers[_TIME])
+        return self._numbers[_TIME]
 
     @cached_property
     def result(self) -> Result | None:
@@ -132,6 +125,9 @@ class Command:
     def __repr__(self) -> str:
         return f"Command({self.basis}, control={self.control}, status={self.status}, remaining={self.remaining:.6g})"
 
+    def _read(self, first: int, count: int) -> Array:
+        return np.frombuffer(self._step[0][8 * (_FIELDS + first) : 8 * (_FIELDS + first + count)])
+
     def _result_of(self, step: Solve) -> Result | None:
-        parameters = step[0][len(step[0]) - 8 * self._loop.names.parameters.size :]
+        parameters = bytes(step[0][len(step[0]) - 8 * self._loop.names.parameters.size :])
         return step[1] and Result(self._loop.solver._context, *step[1], parameters)

@@ -15,7 +15,6 @@ from innerconvex.control.loop import Loop
 from innerconvex.model.names import Array, Layout, flattened
 from innerconvex.result import Result
 from innerconvex.runtime import _native
-from innerconvex.solver import is_flat
 from innerconvex.solving.options import seconds_of
 from innerconvex.trajectory.definition import Trajectory
 from innerconvex.trajectory.inputs import is_number
@@ -56,7 +55,10 @@ class Controller:
 
     def _begin(self, loop: Loop) -> None:
         self._loop, self._lock = loop, threading.Lock()
-        self._memory, self._parameters = bytearray(8 * loop.size), loop.defaults.copy()
+        self._forget()
+
+    def _forget(self) -> None:
+        self._memory, self._kept = bytearray(8 * self._loop.size), bytearray(self._loop.defaults.tobytes())
         self._planned: Solve | None = None
 
     @property
@@ -74,23 +76,22 @@ class Controller:
             parameters: Flat or by name. Those left out keep their values, and those of the start are ignored.
             time_limit: Seconds for the step. With zero, nothing is solved.
         """
-        loop, limit = self._loop, math.inf if time_limit is None else seconds_of(time_limit)
-        measured = state if is_flat(state) and len(state) == loop.states.size else packed(loop.states, state, "state")
+        loop, limit = self._loop, math.inf if time_limit is None else time_limit
+        if type(limit) is not float or not limit >= 0:
+            limit = seconds_of(limit)
         with self._lock:
-            values = self._parameters if parameters is None else self._updated(parameters)
             if self._planned is None:
-                self._require_values(values, parameters)
-            step = _native.control(loop.handle, self._memory, measured.tobytes(), values.tobytes(), limit)
-            assert step is not None
-            command = Command(loop, step, self._planned)
-            self._planned = command._planned
-            if values is not self._parameters:
-                self._parameters = (
-                    values if command._is_accepted else np.where(np.isfinite(values), values, self._parameters)
-                )
-        if command._is_interrupted:
+                self._require_values(parameters)
+            step = _native.control(loop.binding, self._memory, self._kept, state, parameters, limit)
+            if step is None:
+                state, parameters = packed(loop.states, state, "state"), self._updated(parameters)
+                step = _native.control(loop.binding, self._memory, self._kept, state, parameters, limit)
+                assert step is not None
+            _, _, has_planned, is_interrupted = step
+            self._planned = planned = step if has_planned else self._planned
+        if is_interrupted:
             raise KeyboardInterrupt  # the solver caught it, and a loop must not fly on
-        return command
+        return Command(loop, step, planned)
 
     def control_at(self, elapsed: float, state: Any = None) -> Array | None:
         """Return the control between steps, or None if the plan does not reach so far.
@@ -109,11 +110,7 @@ class Controller:
     def reset(self) -> None:
         """Forget the plan, the time and the parameters that steps have set."""
         with self._lock:
-            self._memory, self._parameters, self._planned = (
-                bytearray(len(self._memory)),
-                self._loop.defaults.copy(),
-                None,
-            )
+            self._forget()
 
     def fresh(self) -> Self:
         """Return another controller that has taken no step. It needs no new analysis."""
@@ -133,17 +130,17 @@ class Controller:
         raise TypeError("a Controller cannot be pickled; build it again from its trajectory, or use `fresh` for a copy")
 
     def _updated(self, parameters: Any) -> Array:
-        layout, values = self._loop.parameters, self._parameters.copy()
-        if is_flat(parameters) and len(parameters) == layout.size:
-            values[: layout.size] = parameters
-        else:
-            values[: layout.size] = packed(layout, parameters, "parameters", values[: layout.size])
-        return values
+        layout = self._loop.parameters
+        return packed(layout, {} if parameters is None else parameters, "parameters", self._parameters[: layout.size])
 
-    def _require_values(self, values: Array, given: Any) -> None:
+    @property
+    def _parameters(self) -> Array:
+        return np.frombuffer(self._kept)
+
+    def _require_values(self, given: Any) -> None:
         """A parameter that was never given is a mistake in the program, and not a bad measurement."""
         if given is None or isinstance(given, Mapping):
-            parts = self._loop.parameters.slices.items()
+            parts, values = self._loop.parameters.slices.items(), self._parameters
             if missing := [name for name, part in parts if name not in (given or ()) and np.isnan(values[part]).any()]:
                 raise ValueError(f"missing parameters: give a value for {', '.join(map(repr, missing))}")
 
@@ -158,6 +155,5 @@ def packed(layout: Layout, values: Any, what: str, defaults: Array | None = None
         raise ValueError(f"missing {what}: give a value for {', '.join(map(repr, missing))}")
     flat = np.zeros(layout.size) if defaults is None else defaults.copy()
     for name, value in values.items():
-        is_plain = is_flat(value) and value.shape == layout.shapes[name]
-        flat[layout.slices[name]] = value if is_plain else flattened(value, layout.shapes[name], f"{what} {name!r}")
+        flat[layout.slices[name]] = flattened(value, layout.shapes[name], f"{what} {name!r}")
     return flat

@@ -43,7 +43,7 @@ class Flight:
     @property
     def times(self) -> Array:
         """That of each step, and the end."""
-        return self._loop.period * np.arange(len(self.commands) + 1)
+        return self._loop.period * np.arange(len(self.commands) + 1, dtype=float)
 
     @cached_property
     def plans(self) -> list[TrajectoryResult | None]:

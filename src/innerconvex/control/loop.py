@@ -51,6 +51,7 @@ class Loop:
         numbers = self.program.sizes | self.tables.sizes | self.numbers
         arrays = {name: array.tobytes() for name, array in (self.program.arrays | self.tables.arrays).items()}
         self.handle, self.size, self.lasting = _native.load_loop(self.solver._handle, numbers, arrays)
+        self.binding = self.handle, _places(self.states), _places(self.parameters), self.parameters.size
 
     @property
     def numbers(self) -> dict[str, float]:
@@ -109,6 +110,11 @@ class Loop:
             order = signals[name].order if name in signals else 0
             yield first + part.start, (part.stop - part.start) // len(own), len(own), place, order
             place += len(own)
+
+
+def _places(layout: Layout) -> dict[str, tuple[int, int, int]]:
+    """Return each name's first index, size and rows."""
+    return {name: (layout.slices[name].start, math.prod(own), (*own, 1)[0]) for name, own in layout.shapes.items()}
 
 
 def _require_fit(statement: Statement, controls: Layout, period: float, delay: float) -> None:

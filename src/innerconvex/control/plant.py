@@ -37,11 +37,8 @@ def _model_of(loop: Loop) -> ca.Function:
             (unknowns, given, outputs), size = loop.motion, loop.system.point.numel()
             step = ca.Function("step", [unknowns, given], [outputs["result_slot"][:size]])
             state, control, times = (ca.SX.sym("given", count) for count in (loop.states.size, loop.controls.size, 2))
-            entries, first, count = (
-                loop.tables.arrays["state_entry"].tolist(),
-                loop.system.x.numel(),
-                _steps_in_period(loop),
-            )
+            entries, first = loop.tables.arrays["state_entry"].tolist(), loop.system.x.numel()
+            count = _steps_in_period(loop)
             slopes, point = outputs["slope_slot"][:, 0], outputs["left_slot"][:, 0]
             slopes[first : first + control.numel()] = 0
             point += times[0] * slopes

@@ -127,6 +127,10 @@ def _fields(family: str, numbers: Mapping[str, float], arrays: Iterable[str]) ->
     return listed([*values, *(f".{name} = ic_{family}_{name}" for name in arrays)])
 
 
+def _with_scalars(signals: Layout) -> Layout:
+    return Layout({name: () if shape == (1,) else shape for name, shape in signals.shapes.items()})
+
+
 def _loop(solver: Built) -> dict[str, str]:
     if (loop := solver.loop) is None:
         return {"loop_tables": ""}
@@ -138,11 +142,12 @@ def _loop(solver: Built) -> dict[str, str]:
     tables = (
         f"\n{_tables('loop', loop.program.arrays | loop.tables.arrays)}\n\n"
         f"static const ic_plan ic_exported_motion = {{\n{program}\n}};\n\n"
-        f"static const ic_loop_plan ic_exported_loop = {{\n    .plan = &ic_exported_plan, .motion = &ic_exported_motion,\n{own}\n}};\n"
+        f"static const ic_loop_plan ic_exported_loop = {{\n"
+        f"    .plan = &ic_exported_plan, .motion = &ic_exported_motion,\n{own}\n}};\n"
     )
     fields = {"loop_tables": tables, "lasting_size": str(loop.lasting)}
     fields |= {name: number(loop.numbers[name]) for name in ("period", "delay")}
-    fields |= _structures({"states": loop.states, "controls": loop.controls})
+    fields |= _structures({"states": _with_scalars(loop.states), "controls": _with_scalars(loop.controls)})
     return fields | _memory("controller", copies + solver.plan.sizes["hidden"], loop.size)
 
 

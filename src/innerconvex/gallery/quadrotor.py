@@ -17,20 +17,8 @@ from innerconvex.model.names import Array
 from innerconvex.trajectory import Trajectory
 
 PERIOD, DURATION = 0.01, 5.0  # s
-NODES = (
-    0,
-    0.03,
-    0.07,
-    0.13,
-    0.2,
-    0.3,
-    0.42,
-    0.55,
-    0.7,
-    0.85,
-    1.0,
-    1.2,
-)  # s, close together where the attitude is flown
+# Seconds, close together where the attitude is flown.
+NODES = (0, 0.03, 0.07, 0.13, 0.2, 0.3, 0.42, 0.55, 0.7, 0.85, 1.0, 1.2)
 MASS, ARM, TWIST, DRAG = 1.0, 0.17, 0.016, 0.3  # kg, m, m, N s/m
 INERTIA, GRAVITY, MOST_THRUST = np.array([0.0082, 0.0082, 0.0149]), 9.81, 6.0  # kg m^2, m/s^2, N for each rotor
 START, GOAL, CRUISE = np.array([0.0, 0.0, 1.5]), np.array([8.0, 0.0, 1.5]), 2.0  # m, m, m/s
@@ -98,14 +86,14 @@ def controller(**options: Any) -> Controller:
 
 
 def scene(seed: int, starved: float = 0.0) -> dict[str, Any]:
-    """Return the arguments of `simulate` for one flight. After the first, a share `starved` of its steps get no time."""
+    """Return the arguments of `simulate` for one flight. A share `starved` of the later steps get no time."""
     generator, moving = np.random.default_rng([seed, 1]), obstacles(seed)
     heading, gust = generator.uniform(0, 2 * np.pi, 2)
     gets_none = generator.uniform(size=round(DURATION / PERIOD) + 1) < starved
 
     def told(time: float) -> dict[str, Array]:
         way, (centres, drifts) = GOAL - START, moving(time)
-        left = max(np.linalg.norm(way) - CRUISE * time, 0.0)
+        left = max(float(np.linalg.norm(way)) - CRUISE * time, 0.0)
         along = way / np.linalg.norm(way)
         return {
             "target": GOAL - left * along,

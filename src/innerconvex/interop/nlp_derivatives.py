@@ -13,7 +13,7 @@ _MULTIPLIERS = ("lam_x", "lam_g", "lam_p")
 
 
 class Linearised:
-    """An answer, with where each finite bound lies among its solver's parameters. An equality follows its lower bound."""
+    """An answer, and which bounds are among its solver's parameters. An equality follows its lower bound."""
 
     def __init__(self, result: Result, has_parameter: np.ndarray, sign: float) -> None:
         self._sensitivity, self._has_parameter, self._sign = result.sensitivity(), has_parameter, sign
@@ -28,7 +28,7 @@ class Linearised:
         gradient = self._sensitivity.reverse(seeds["x"], constraints=seeds["g"], cost=self._sign * seeds["f"][0])
         if any(seeds[name].any() for name in _MULTIPLIERS):  # which only a forward pass gives
             columns = (self._along(np.eye(1, self._count, k)[0]) for k in range(self._count))
-            gradient += [sum(seeds[name] @ column[name] for name in _MULTIPLIERS) for column in columns]
+            gradient += np.array([sum(seeds[name] @ column[name] for name in _MULTIPLIERS) for column in columns])
         bounds = np.zeros(self._has_parameter.shape)
         bounds[self._has_parameter] = gradient[self._own :]
         (lbx, ubx), (lbg, ubg) = np.hsplit(bounds, [self._variables])

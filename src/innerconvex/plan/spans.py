@@ -31,7 +31,7 @@ def span_owners(graph: Graph, tables: Tables) -> Nodes:
     operation, left, right = graph.columns()[:3]
     marks, fractions = np.zeros(len(operation), dtype=np.int32), _fractions(graph, tables)
     marks[fractions] = 1 + np.arange(len(fractions))
-    return longest_paths(*(np.where(operation < 0, -1, side) for side in (left, right)), marks) - 1
+    return longest_paths(np.where(operation < 0, -1, left), np.where(operation < 0, -1, right), marks) - 1
 
 
 def store_spans(problem: SmoothProblem, guards: Mapping[int, Guard], tables: Tables) -> None:
@@ -46,7 +46,8 @@ def store_spans(problem: SmoothProblem, guards: Mapping[int, Guard], tables: Tab
         for span in range(guard.spans)
     ]
     fractions, owner = _fractions(graph, tables)[::2], span_owners(graph, tables) // 2
-    moving = np.flatnonzero((owner >= 0) & (operation >= 0) & needed_by(left, right, concatenated(results)))
+    is_needed = needed_by(left, right, concatenated(results).astype(np.int32))
+    moving = np.flatnonzero((owner >= 0) & (operation >= 0) & is_needed)
     moving = moving[np.argsort(owner[moving], kind="stable")]
     register, slots, code, places = np.zeros(len(operation), dtype=np.int64), [], [], []
     parts = np.split(moving, np.searchsorted(owner[moving], np.arange(1, len(fractions))))

@@ -49,7 +49,7 @@ def samples_of(nodes: Nodes, condition: Condition) -> Samples:
     rows = [
         evaluate(
             system.function(excess),
-            _points(nodes, intervals, cuts[k // 2 : k // 2 + 2], fractions[k, :], is_exact),
+            _points(nodes, intervals.tolist(), cuts[k // 2 : k // 2 + 2], fractions[k, :], is_exact),
             nodes.constants,
         )
         for k in range(fractions.size1())
@@ -57,9 +57,9 @@ def samples_of(nodes: Nodes, condition: Condition) -> Samples:
     return Samples(ca.vertcat(*rows), ca.reshape(fractions, 2, -1), system.middles[intervals], is_exact)
 
 
-def _points(nodes: Nodes, intervals: Array, ends: Array, fractions: ca.SX, only_chains: bool) -> ca.SX:
+def _points(nodes: Nodes, columns: list[int], ends: Array, fractions: ca.SX, only_chains: bool) -> ca.SX:
     """Return the points at these fractions of one span of each interval."""
-    system, columns = nodes.system, intervals.tolist()
+    system = nodes.system
     flow, lengths, shares = system.flow, system.lengths[columns], ends[0] + (ends[1] - ends[0]) * fractions
     left, slopes = nodes.left[:, columns], nodes.slopes[:, columns]
     points = evaluate(flow.step, left, slopes, nodes.constants, times_each(shares, lengths))

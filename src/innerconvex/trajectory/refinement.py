@@ -57,7 +57,7 @@ class Refinement:
         return cold._replace(newton_steps=outcome.newton_steps + cold.newton_steps)
 
     def _missed(self, result: Any) -> list[str]:
-        """Where parameters enter linear dynamics, the runtime checks a fit to the path, which may be too stiff for it."""
+        """Where parameters enter linear dynamics, the runtime checks a fit, which a stiff path may escape."""
         names = []
         for system in self.assembly.systems:
             guarded = [system.name(name) for name, condition in system.conditions.items() if condition.between_nodes]

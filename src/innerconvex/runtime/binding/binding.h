@@ -54,6 +54,9 @@ PyObject *differentiate(PyObject *module, PyObject *arguments);
 PyObject *forward(PyObject *module, PyObject *arguments);
 PyObject *reverse(PyObject *module, PyObject *arguments);
 
+/* packing.c */
+int pack(PyObject *values, PyObject *places, int needs_all, double *flat, Py_ssize_t size);
+
 /* control.c */
 PyObject *control(PyObject *module, PyObject *arguments);
 PyObject *control_between(PyObject *module, PyObject *arguments);

@@ -64,9 +64,10 @@ PyObject *forward(PyObject *module, PyObject *arguments) {
     const ic_plan *plan = own->sizes;
     const int sources = plan->variables + plan->constraints, count = plan->parameters - plan->hidden;
     if (!holds(parameters, length, count)) Py_RETURN_NONE;
-    PyObject *numbers = PyBytes_FromStringAndSize(NULL, bytes_of(1 + sources + with_multipliers * (sources + count)));
+    PyObject *numbers =
+        PyByteArray_FromStringAndSize(NULL, bytes_of(1 + sources + with_multipliers * (sources + count)));
     if (!numbers) return NULL;
-    double *cost = (double *)(void *)PyBytes_AsString(numbers);
+    double *cost = (double *)(void *)PyByteArray_AsString(numbers);
     ic_changes changes = {cost + 1, cost + 1 + plan->variables, with_multipliers ? cost + 1 + sources : NULL, 0};
     const int has_succeeded = variant->forward(own->memory, (const double *)parameters, &changes);
     *cost = changes.cost;
@@ -87,8 +88,9 @@ PyObject *reverse(PyObject *module, PyObject *arguments) {
     if ((x && !holds(x, x_length, plan->variables)) ||
         (constraints && !holds(constraints, constraints_length, plan->constraints)))
         Py_RETURN_NONE;
-    PyObject *numbers = PyBytes_FromStringAndSize(NULL, bytes_of(plan->parameters - plan->hidden));
+    PyObject *numbers = PyByteArray_FromStringAndSize(NULL, bytes_of(plan->parameters - plan->hidden));
     if (!numbers) return NULL;
     const ic_changes weights = {(double *)x, (double *)constraints, NULL, cost};
-    return unless_failed(numbers, variant->reverse(own->memory, &weights, (double *)(void *)PyBytes_AsString(numbers)));
+    double *gradient = (double *)(void *)PyByteArray_AsString(numbers);
+    return unless_failed(numbers, variant->reverse(own->memory, &weights, gradient));
 }

@@ -71,7 +71,8 @@ PyObject *load(PyObject *module, PyObject *arguments) {
         return NULL;
     }
     loaded->workspace = variant->workspace_size(&loaded->plan);
-    return Py_BuildValue("Nnn", capsule, (Py_ssize_t)loaded->workspace, (Py_ssize_t)variant->derivatives_size(&loaded->plan));
+    const size_t for_derivatives = variant->derivatives_size(&loaded->plan);
+    return Py_BuildValue("Nnn", capsule, (Py_ssize_t)loaded->workspace, (Py_ssize_t)for_derivatives);
 }
 
 /* The tables hold both the motion's program and the loop. */

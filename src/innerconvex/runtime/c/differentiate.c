@@ -20,10 +20,23 @@ IC_OPTIONAL size_t ic_derivatives_size(const ic_plan *plan) {
     return cursor.used + ic_solve_size(plan);
 }
 
+/* An answer that is all tiny says nothing of the units, unless the model's own guess is tiny too. */
+static void take_small_answer_as_zero(ic_solver *s) {
+    const ic_plan *p = s->whole;
+    for (int j = 0; j < p->variables; j++) s->bookmark[j] = s->trial.values[p->guess[j]];
+    if (ic_typical_size(s->trial.values, p->variables) >= IC_NOISE ||
+        ic_typical_size(s->bookmark, p->variables) < IC_NOISE)
+        return;
+    s->sizes.is_noise = 1;
+    ic_clear(s->sizes.corrected, p->unknowns);
+    ic_take_bearings(s);
+}
+
 #define IC_CONFIRMING_TOLERANCE 1e-9 /* which tells the active constraints from the others */
 #define IC_CONFIRMING_STEPS 2000
-#define IC_BOUGHT_COST 1e-7 /* of the cost, which violations within their tolerance may be worth */
-#define IC_SAME_ANSWER 30   /* of the solve's accuracies; a point whose cost falls by more was no optimum */
+#define IC_BOUGHT_COST 1e-7       /* of the cost, which violations within their tolerance may be worth */
+#define IC_LOOSEST_NEAR_ZERO 1e-8 /* the accuracy to which a solve may have found a cost near zero */
+#define IC_SAME_ANSWER 30         /* of the solve's accuracies; a point whose cost falls by more was no optimum */
 
 IC_OPTIONAL ic_smoothness ic_differentiate(const ic_plan *plan, const ic_options *options, const ic_input *answer,
                                            int *culprit, double *memory) {
@@ -41,11 +54,13 @@ IC_OPTIONAL ic_smoothness ic_differentiate(const ic_plan *plan, const ic_options
     own->lin.s = s;
     ic_lay_out_linearisation(&own->lin, plan, &cursor);
     ic_begin_solve(s, plan, &own->options, &own->hooks, answer, memory + cursor.used);
+    take_small_answer_as_zero(s);
     const double cost = s->record.at_best.cost;
     const ic_status status = ic_search(s);
-    const double allowed = ic_max(options->tolerance * ic_size_of_cost(&s->record, cost), options->absolute_tolerance);
+    const double share = ic_max(options->tolerance, IC_BOUGHT_COST);
+    const double allowed = ic_max(share * fabs(cost), ic_max(options->absolute_tolerance, IC_LOOSEST_NEAR_ZERO));
     if (!s->record.at_best.admissible || (status != IC_CONVERGED && status != IC_STALLED) ||
-        !(fabs(cost - s->record.at_best.cost) <= IC_SAME_ANSWER * ic_max(allowed, IC_BOUGHT_COST * fabs(cost))))
+        !(fabs(cost - s->record.at_best.cost) <= IC_SAME_ANSWER * allowed))
         return IC_NO_OPTIMUM;
     return ic_prepare_derivatives(&own->lin, culprit);
 }

@@ -83,6 +83,7 @@
 
 #include "control/following.c"
 #include "control/shifting.c"
+#include "control/stability.c"
 #include "control/step.c"
 
 #include "controller.c"

@@ -2,8 +2,8 @@
  *
  * point    The states, then the controls, then what else changes along a path, in the user's units. Time is last.
  * motion   A plan that is only a program. Its parameters are a path's variables and parameters, from which it computes
- *          the path's table. Its unknowns are a point, its slopes and a time, from which it computes the point that much
- *          later, and then the limits on the controls.
+ *          the path's table. Its unknowns are a point, its slopes and a time, from which it computes the point that
+ *          much later, and then the limits on the controls.
  * blocks   The sources that run along the path: a row for each entry, and a column for each time.
  */
 #ifndef IC_LOOP_H
@@ -66,7 +66,7 @@ typedef enum { IC_NO_PLAN, IC_EARLIER_PLAN, IC_NEW_PLAN } ic_basis;
 typedef struct {
     double *control;    /* [controls] NaN without a plan */
     double *gains;      /* [controls][states] zero where there are none */
-    double *parameters; /* as the solve saw them; may be NULL */
+    double *parameters; /* as the solve saw them; may be NULL, or the measurement's */
     const double *plan; /* its variables, until the next step */
     ic_basis basis;
     ic_status status; /* of this step's solve, or of the plan's if it is final */

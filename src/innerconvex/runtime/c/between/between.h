@@ -5,8 +5,8 @@
  * fractions for each span, and then a ceiling for each row of each span.
  *
  * Offers    ic_solve_in, a whole solve, which repeats the search with other hidden parameters until a point is safe.
- * Writes    proof.c writes ic_findings, and margins.c the hidden parameters. safe_point.c keeps the best safe point, and
- *           alone tells the caller of iterates.
+ * Writes    proof.c writes ic_findings, and margins.c the hidden parameters. safe_point.c keeps the best safe point,
+ *           and alone tells the caller of iterates.
  * Failures  an enclosure that knows nothing has NaN bounds. A span that is neither proven nor refuted is left open, and
  *           then judged at dense samples.
  */

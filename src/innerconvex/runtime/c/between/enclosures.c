@@ -1,6 +1,7 @@
 /* Arithmetic on Taylor models of order two, each with a plain interval that serves where the model is too wide.
  *
- * Every result is widened by a bound on its own rounding error, so no rounding mode is needed. Only underflow is ignored.
+ * Every result is widened by a bound on its own rounding error, so no rounding mode is needed.
+ * Only underflow is ignored.
  */
 #include <float.h>
 

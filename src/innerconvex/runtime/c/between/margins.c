@@ -101,8 +101,8 @@ static void follow_failures(ic_margins *margins, const ic_findings *findings, ic
     }
 }
 
-/* Up to the next of a few steps in each octave. A slightly different path then gets the same margins, so that the answer
- * is a smooth function of the parameters nearly everywhere. */
+/* Up to the next of a few steps in each octave. A slightly different path then gets the same margins, so that the
+ * answer is a smooth function of the parameters nearly everywhere. */
 static double rounded_up(double margin) {
     int exponent;
     const double mantissa = frexp(margin, &exponent);

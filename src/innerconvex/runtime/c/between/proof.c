@@ -1,8 +1,8 @@
 /* Proves or refutes each guard on each span, by halving the span only where its enclosures leave a doubt.
  *
  * A span's code is the part of the program that depends on the fraction. Its registers are the fraction, then the slots
- * that it reads, and then one for each instruction: an operation and two registers. span_start has, for each span, where
- * its slots and its instructions begin. span_result is the register of each of its rows.
+ * that it reads, and then one for each instruction: an operation and two registers. span_start has, for each span,
+ * where its slots and its instructions begin. span_result is the register of each of its rows.
  */
 #include "../model/operations.h"
 #include "between.h"
@@ -132,7 +132,7 @@ IC_LINKAGE ic_finding ic_prove(ic_findings *findings, const ic_point *point, int
 
 #define IC_DENSE_STEPS 200 /* in each span */
 
-/* After a thorough proof, judges the spans that it left open by the program itself. The point's slots are then spoilt. */
+/* After a thorough proof, judges the spans that it left open by the program itself. That spoils the point's slots. */
 IC_LINKAGE ic_finding ic_sample_open_spans(ic_findings *findings, ic_point *point) {
     const ic_plan *p = point->cx->plan;
     double *fractions = ic_hidden_of(point);

@@ -13,6 +13,7 @@ typedef struct {
     double *first_start, *start; /* [variables] of the solve, and of the next round */
     double *fallback;            /* [variables] the last answer that was admissible at the samples */
     ic_output kept;              /* the answer for the best safe point, while the search goes on elsewhere */
+    int is_hasty;
 } rounds;
 
 static void lay_out_rounds(rounds *r, ic_cursor *cursor) {
@@ -41,7 +42,7 @@ IC_LINKAGE size_t ic_solve_size(const ic_plan *plan) {
     return cursor.used;
 }
 
-/* Begins afresh but for the watch and the counts. */
+/* Begins afresh but for the watch and the counts. So all rounds share one allowance of restarts. */
 static void begin_round(rounds *r, const double *start, const double *multipliers) {
     ic_solver *s = r->s;
     const ic_plan *p = r->plan;
@@ -51,7 +52,8 @@ static void begin_round(rounds *r, const double *start, const double *multiplier
                      .random = s->random,
                      .trial.evaluations = s->trial.evaluations,
                      .model.expansions = s->model.expansions,
-                     .record.convex_problems = s->record.convex_problems};
+                     .record.convex_problems = s->record.convex_problems,
+                     .record.restarts = s->record.restarts};
     s->watch.iterations = 0;
     ic_lay_out_solver(s, p, &cursor);
     if (p->parameters > p->hidden)
@@ -86,10 +88,11 @@ static ic_status find_route(rounds *r) {
 }
 
 #define IC_MOST_SAFETY_ROUNDS 16
+#define IC_HASTY_SAFETY_ROUNDS 6 /* for the first route of an exploration, which has others to try */
 #define IC_MOST_DEAD_ENDS 3  /* rounds with no admissible point */
 #define IC_WORTH_A_TRIM 2e-3 /* of the cost */
 
-/* A route that jumps through an obstacle may be a worse start than the first. If that fails too, margins must shrink. */
+/* A route that jumps through an obstacle may be a worse start than the first. If that fails too, margins shrink. */
 static void leave_dead_end(rounds *r, int count) {
     if (count > 0) ic_tighten_margins(&r->margins, r->plan);
     ic_copy(r->start,
@@ -102,17 +105,18 @@ static void leave_dead_end(rounds *r, int count) {
 /* Goes on from a round that has ended with this status, until one ends safe. */
 static ic_status secure(rounds *r, ic_status status, int is_final) {
     ic_solver *s = r->s;
+    const int last = r->is_hasty ? IC_HASTY_SAFETY_ROUNDS : IC_MOST_SAFETY_ROUNDS;
     ic_output *output = r->output;
     for (int round = 0, dead_ends = 0, trims = 0;; round++, is_final = 1) {
         const int is_admissible = output->admissible;
         const int is_safe = is_admissible && ic_see_answer(&r->safe, &s->trial);
         const double worth = ic_max(IC_WORTH_A_TRIM * fabs(output->cost), ic_accuracy(&s->record, output->cost));
         if (is_safe && is_final &&
-            (s->watch.stopped || round == IC_MOST_SAFETY_ROUNDS || trims++ ||
+            (s->watch.stopped || round == last || trims++ ||
              !ic_trim_margins(&r->margins, &s->trial, output->multipliers, worth)))
             return status;
         if (ic_is_called_off(&s->watch, IC_UNBOOKED)) return s->watch.status;
-        if (round == IC_MOST_SAFETY_ROUNDS || (!is_admissible && is_final && dead_ends == IC_MOST_DEAD_ENDS))
+        if (round == last || (!is_admissible && is_final && dead_ends == IC_MOST_DEAD_ENDS))
             return is_admissible || r->safe.verdict.admissible ? IC_STALLED : status;
         if (is_admissible || !is_final) {
             ic_copy(r->fallback, output->x, r->plan->variables);
@@ -143,6 +147,26 @@ static ic_status find_safe_point(rounds *r) {
     begin_round(r, r->fallback, r->input->multipliers);
     s->is_near_answer = r->input->multipliers != NULL;
     return secure(r, finish_round(r), 1);
+}
+
+#define IC_MOST_NEW_ROUTES 2
+
+/* The rounds can run out on a route that slips through a wall between its samples, ever faster. Another goes round. */
+static ic_status try_other_routes(rounds *r, ic_status status) {
+    ic_solver *s = r->s;
+    for (int count = 0; count < IC_MOST_NEW_ROUTES && status == IC_STALLED && !r->safe.verdict.admissible; count++) {
+        ic_reset_margins(&r->margins, r->plan);
+        ic_cap_ceilings(&r->margins, r->plan);
+        begin_round(r, r->first_start, NULL);
+        ic_enter(s, 0);
+        ic_take_bearings(s);
+        ic_copy(r->start, s->trial.values, r->plan->variables);
+        ic_note_visit(s, r->fallback);
+        if (ic_draw_route(s, r->start, NULL)) ic_copy(r->start, s->trial.values, r->plan->variables);
+        begin_round(r, r->start, NULL);
+        status = secure(r, finish_round(r), 1);
+    }
+    return status;
 }
 
 /* Makes the output that of the best safe point, or says why its own is not safe. */
@@ -238,7 +262,10 @@ IC_LINKAGE ic_status ic_solve_in(ic_solver *s, const ic_plan *plan, const ic_opt
         return explores ? ic_explore(s, status, output, 0) : status;
     }
     ic_copy(r.first_start, s->trial.values, plan->variables);
+    r.is_hasty = explores && plan->detours;
     ic_status status = find_safe_point(&r);
+    r.is_hasty = 0;
+    if (plan->detours) status = try_other_routes(&r, status);
     answer_safely(&r);
     if (explores) status = explore_safely(&r, status);
     output->is_proven = output->admissible;

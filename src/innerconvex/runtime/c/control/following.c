@@ -44,10 +44,17 @@ static void run_point(const ic_controller *c, double elapsed) {
     run_motion(c, IC_USER_STAGE);
 }
 
-static void advance(const ic_controller *c, double elapsed) {
+IC_LINKAGE void ic_advance_point(const ic_controller *c, double elapsed) {
     if (!(elapsed > IC_SAME_TIME * c->loop->period)) return;
     run_point(c, elapsed);
     for (int k = 0; k < c->loop->point; k++) c->point[k] = c->motion[c->loop->result_slot[k]];
+}
+
+/* Sets the point and its slopes to the plan's. */
+IC_LINKAGE void ic_read_plan_at(const ic_controller *c, double time) {
+    const int interval = ic_interval_at(c, time);
+    read_interval(c, interval);
+    ic_advance_point(c, time - node_time(c, interval));
 }
 
 #define IC_MOST_PREDICTION_STEPS 64 /* for one command, on a plan whose intervals have shrunk far below the period */
@@ -66,7 +73,7 @@ IC_LINKAGE void ic_predict_state(const ic_controller *c, const double *measured)
         const double length = ic_min(loop->period, loop->delay - back * loop->period);
         const int pieces = (int)ic_min(ceil(length / node_time(c, 1) - IC_SAME_TIME), IC_MOST_PREDICTION_STEPS);
         ic_copy(c->point + loop->first_control, command + 1, loop->controls);
-        for (int k = 0; command[0] && k < pieces; k++) advance(c, length / pieces);
+        for (int k = 0; command[0] && k < pieces; k++) ic_advance_point(c, length / pieces);
     }
     for (int k = 0; k < loop->states; k++) c->state[k] = c->point[loop->state_entry[k]];
 }
@@ -92,15 +99,13 @@ IC_LINKAGE void ic_follow_plan(const ic_controller *c, double time, double hold,
     double *trial = c->point + loop->first_control;
     for (int i = 0; i < loop->controls; i++) control[i] = ic_planned_control(c, i, time + hold / 2);
     if (!state || !loop->has_feedback) return;
-    const int interval = ic_interval_at(c, time);
-    read_interval(c, interval);
-    advance(c, time - node_time(c, interval));
+    ic_read_plan_at(c, time);
     for (int k = 0; k < loop->states; k++) {
         c->reference[k] = state[k] - c->point[loop->state_entry[k]];
         c->point[loop->state_entry[k]] = state[k];
     }
     for (int i = 0; i < loop->controls; i++) {
-        const double wanted = control[i] + ic_dot(c->gains + i * loop->states, c->reference, loop->states);
+        const double wanted = control[i] + *c->share * ic_dot(c->gains + i * loop->states, c->reference, loop->states);
         const double lower = c->motion[loop->bound_slot[i]], upper = c->motion[loop->bound_slot[loop->controls + i]];
         if (!isfinite(wanted)) return;
         c->correction[i] = ic_min(upper, ic_max(lower, wanted)) - control[i];

@@ -9,7 +9,7 @@ static ic_seed take_seed(const ic_plan *p, double *x, ic_cursor *cursor) {
 /* Clears nothing, since most of it lasts between steps. */
 IC_LINKAGE void ic_lay_out_controller(ic_controller *c, const ic_loop_plan *loop, ic_cursor *cursor) {
     const ic_plan *p = loop->plan;
-    double **const numbers[] = {&c->steps, &c->status, &c->reserve};
+    double **const numbers[] = {&c->steps, &c->status, &c->reserve, &c->share};
     double **const by_point[] = {&c->point, &c->slopes, &c->reference, &c->state, &c->correction};
     c->loop = loop;
     for (size_t k = 0; k < sizeof numbers / sizeof *numbers; k++) *numbers[k] = ic_take_unset(cursor, 1);
@@ -19,6 +19,7 @@ IC_LINKAGE void ic_lay_out_controller(ic_controller *c, const ic_loop_plan *loop
     c->plan = take_seed(p, c->motion ? c->motion + loop->motion->unknowns : NULL, cursor);
     c->attempt = take_seed(p, ic_take_unset(cursor, p->variables), cursor);
     c->gains = ic_take_unset(cursor, loop->controls * loop->states);
+    c->transitions = ic_take_unset(cursor, loop->has_feedback * 4 * loop->states * loop->states);
     c->commands = ic_take_unset(cursor, loop->pending * (1 + loop->controls));
     c->parameters = ic_take_unset(cursor, p->parameters - p->hidden);
     c->start = ic_take_unset(cursor, p->variables);
@@ -84,15 +85,13 @@ static void weigh_control(const ic_controller *c, int control, double *weights) 
     ic_clear(weights, loop->plan->variables);
     weights[field[0] + interval * field[1]] = scale * (1 - share);
     if (loop->has_ramps) weights[field[0] + (interval + 1) * field[1]] = scale * share;
-    if (loop->duration_variable >= 0)
-        weights[loop->duration_variable] = -field[2] * ic_planned_control(c, control, time) / *c->plan.duration;
 }
 
-/* The derivative of each control in the state. The solver is at the new plan. */
+/* How each control responds to the state. The solver is at the new plan. */
 static void find_gains(const ic_controller *c, ic_linearisation *lin) {
     const ic_loop_plan *loop = c->loop;
     double *gradient = lin->probe;
-    int has_gains = ic_prepare_gains(lin);
+    int has_gains = ic_prepare_gains(lin, loop->duration_variable);
     ic_clear(c->gains, loop->controls * loop->states);
     for (int i = 0; has_gains && i < loop->controls; i++) {
         weigh_control(c, i, c->start);
@@ -185,9 +184,10 @@ IC_LINKAGE void ic_take_control_step(const ic_controller *c, const ic_options *o
     } else {
         const int has_state = command->refused < 0 || command->refused >= loop->states;
         command->age = ic_age(c, c->plan), command->remaining = *c->plan.duration - command->age;
+        *c->share = command->basis == IC_EARLIER_PLAN && loop->has_feedback ? ic_stable_share(c, command->age) : 1;
         ic_follow_plan(c, command->age, loop->period, command->basis == IC_EARLIER_PLAN && has_state ? c->state : NULL,
                        command->control);
-        ic_copy(command->gains, c->gains, loop->controls * loop->states);
+        IC_EACH(k, 0, loop->controls * loop->states) command->gains[k] = *c->share * c->gains[k];
     }
     note_command(c, command);
     command->time = read_clock(hooks) - began;

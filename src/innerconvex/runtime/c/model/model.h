@@ -88,6 +88,8 @@ static inline double *ic_hidden_of(const ic_point *point) {
     const ic_plan *p = point->cx->plan;
     return point->values + p->unknowns + p->parameters - p->hidden;
 }
+#define IC_NOISE 1e-4 /* a value below this, both by itself and beside the largest, is as good as zero */
+
 static inline double ic_cost_size(const ic_sizes *sizes) { return sizes->row[sizes->cx->plan->rows]; }
 
 /* The unit in which a row's violation is priced. A penalty that the user gave is in the user's units. */
@@ -96,12 +98,13 @@ static inline double ic_row_unit(const ic_sizes *sizes, int row) {
 }
 
 /* thinning.c */
-#define IC_THINNED_TABLES(X)                                                                                           \
-    X(row_value)                                                                                                       \
-    X(row_start)                                                                                                       \
-    X(row_form) X(row_coefficient) X(row_source) X(row_side) X(row_position) X(detour_row) X(pair_start) X(pair_entry) \
-        X(link_jacobian) X(group_field) X(group_value) X(group_form) X(group_row) X(group_owner) X(group_jacobian)     \
-            X(group_hessian)
+#define IC_THINNED_TABLES(X)                                                                             \
+    X(row_value)                                                                                         \
+    X(row_start)                                                                                         \
+    X(row_form)                                                                                          \
+    X(row_coefficient)                                                                                   \
+    X(row_source) X(row_side) X(row_position) X(detour_row) X(pair_start) X(pair_entry) X(link_jacobian) \
+        X(group_field) X(group_value) X(group_form) X(group_row) X(group_owner) X(group_jacobian) X(group_hessian)
 typedef struct {
     ic_plan plan;
     ic_index *is_awake;            /* [rows] of the whole plan, which the caller sets */

@@ -1,7 +1,6 @@
 /* Typical sizes of the unknowns, forms and rows, from which every weight and threshold is derived. */
 #include "model.h"
 
-#define IC_NOISE 1e-4     /* a value below this, both by itself and beside the largest, is as good as zero */
 #define IC_OUTLIER 1e4    /* times the mean; such a value is in other units, or has run away */
 #define IC_LONE_GIANT 1e8 /* from here up, a value does not lend its size to a start of zeros */
 #define IC_FLAT_ROW 1e-6  /* of its value; the least size of a nonlinear row, whose slope may vanish by chance */

@@ -18,6 +18,7 @@ IC_LINKAGE void ic_lay_out_linearisation(ic_linearisation *lin, const ic_plan *p
                  {{&lin->cone_aim, &lin->cone_response, &lin->cone_normal}, end.cone_entry}};
     for (size_t k = 0; k < sizeof kinds / sizeof *kinds; k++)
         for (int j = 0; j < 3; j++) *kinds[k].arrays[j] = ic_take(cursor, kinds[k].length);
+    lin->has_tangents = 0;
     lin->eliminated = ic_take(cursor, p->eliminated);
     lin->curvature = ic_take_unset(cursor, p->matrix_start[ic_free(p)]);
     lin->probe = ic_take(cursor, p->parameters - p->hidden);
@@ -73,7 +74,7 @@ static int is_active(const ic_linearisation *lin, int row) {
     return row >= lin->s->cx.plan->inequality_end || lin->weight[row] > 0;
 }
 
-static void mark_form(const ic_plan *p, int form, double *marks) {
+IC_LINKAGE void ic_mark_form(const ic_plan *p, int form, double *marks) {
     for (int e = p->form_start[form]; e < p->form_start[form + 1]; e++) marks[p->form_unknown[e]] = 1;
 }
 
@@ -86,11 +87,11 @@ static void hold_loose_unknowns(const ic_linearisation *lin) {
     ic_clear(matters, p->unknowns);
     for (int i = 0; i <= p->rows; i++)
         for (int k = p->row_start[i]; is_active(lin, i) && k < p->row_start[i + 1]; k++)
-            mark_form(p, p->row_form[k], matters);
+            ic_mark_form(p, p->row_form[k], matters);
     for (int k = 0; k < p->equality_start[p->eliminated]; k++) matters[p->equality_unknown[k]] = 1;
     IC_EACH_CONE(g, l, &s->cx)
         for (int i = 0; lin->cone_state[g.cone_lane + l] != IC_CONE_IDLE && i < g.width; i++)
-            mark_form(p, g.form[i * g.count + l], matters);
+            ic_mark_form(p, g.form[i * g.count + l], matters);
     for (int j = 0; j < p->unknowns; j++) {
         const double weight = matters[j] ? 0 : ic_cost_size(&s->sizes) / ic_square(s->sizes.unknown[j]);
         for (int first = p->basis_start[j], a = first; a < p->basis_start[j + 1]; a++)
@@ -109,6 +110,7 @@ IC_LINKAGE void ic_assemble_kkt(ic_linearisation *lin) {
     IC_EACH_CONE(g, l, &s->cx) add_cone(lin, &g, l, 0, newton->hessian);
     if (lin->refines) {
         ic_form_matrix(newton, &s->model);
+        hold_loose_unknowns(lin);
         ic_copy(lin->curvature, newton->factor.matrix, p->matrix_start[ic_free(p)]);
     }
     for (int i = 0; i < p->rows; i++) {
@@ -183,7 +185,7 @@ static double take_piece(ic_linearisation *lin) {
     return left;
 }
 
-#define IC_KKT_ACCURACY 1e-7 /* of the step */
+#define IC_KKT_ACCURACY 3e-7 /* of the step */
 #define IC_KKT_ROUNDING 1e-6 /* the most of it that may be left once the pieces stop shrinking */
 #define IC_MOST_KKT_PIECES 40
 

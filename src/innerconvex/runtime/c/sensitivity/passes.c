@@ -114,6 +114,8 @@ static void give_multipliers(const ic_linearisation *lin, double *changes) {
     IC_EACH(k, 0, p->parameters - p->hidden) changes[sources + k] = -lin->change[p->unknowns + k];
 }
 
+static int is_finite(const double *values, int count) { return !values || isfinite(ic_dot(values, values, count)); }
+
 /* Fills what the caller has given room for. Returns 0 if the active constraints cannot all follow these parameters. */
 IC_LINKAGE int ic_pass_forwards(ic_linearisation *lin, const double *parameters, ic_changes *changes) {
     const ic_context *cx = &lin->s->cx;
@@ -140,7 +142,10 @@ IC_LINKAGE int ic_pass_forwards(ic_linearisation *lin, const double *parameters,
     for (int i = 0; changes->constraints && i < p->constraints; i++)
         changes->constraints[i] = tangent[p->source_value[p->variables + i]];
     changes->cost = count ? ic_dot(lin->adjoint + p->unknowns, parameters, count) : 0;
-    return is_solved;
+    lin->has_tangents = 1;
+    return is_solved && isfinite(changes->cost) && is_finite(changes->x, p->variables) &&
+           is_finite(changes->constraints, p->constraints) &&
+           is_finite(changes->multipliers, p->variables + p->constraints + count);
 }
 
 /* The gradient of the weighted sum of x, the constraints and the cost. With neither array it is the cost's alone. */
@@ -148,8 +153,12 @@ IC_LINKAGE int ic_pass_back(ic_linearisation *lin, const ic_changes *weights, do
     const ic_context *cx = &lin->s->cx;
     const ic_plan *p = cx->plan;
     double *change = lin->change;
-    IC_EACH(k, 0, p->parameters - p->hidden) parameters[k] = weights->cost * lin->adjoint[p->unknowns + k];
-    if (!weights->x && !weights->constraints) return 1;
+    const int count = p->parameters - p->hidden;
+    const double *of_cost = lin->adjoint + p->unknowns;
+    if (!weights->x && !weights->constraints) {
+        IC_EACH(k, 0, count) parameters[k] = weights->cost * of_cost[k];
+        return is_finite(parameters, count);
+    }
 
     /* The force is the weighted sum's gradient in the unknowns. */
     ic_clear(change, p->values);
@@ -163,7 +172,8 @@ IC_LINKAGE int ic_pass_back(ic_linearisation *lin, const ic_changes *weights, do
     const int is_solved = ic_solve_kkt(lin);
 
     /* The sum, plus the optimality conditions weighted by that solution, does not change with the unknowns. */
-    ic_clear(lin->tangent, p->values);
+    if (lin->has_tangents) ic_clear(lin->tangent, p->values);
+    lin->has_tangents = 0;
     ic_to_unknowns(cx, lin->step, lin->tangent);
     if (weights->constraints) {
         ic_clear(change, p->values);
@@ -173,6 +183,7 @@ IC_LINKAGE int ic_pass_back(ic_linearisation *lin, const ic_changes *weights, do
     sweep_there_and_back(lin, 1);
     balance_eliminated(lin, change, NULL);
     ic_sweep_back(lin, IC_PARAMETRIC_STAGE, change);
-    ic_add_scaled(parameters, 1, change + p->unknowns, p->parameters - p->hidden);
-    return is_solved;
+    ic_copy(parameters, change + p->unknowns, count);
+    if (weights->cost != 0) ic_add_scaled(parameters, weights->cost, of_cost, count);
+    return is_solved && is_finite(parameters, count);
 }

@@ -1,7 +1,7 @@
 /* sensitivity: derivatives of an optimum in the parameters. docs/sensitivities.md has the method.
  *
  * Offers    ic_prepare_derivatives, which confirms an optimum and factorises its KKT system with the true Hessian;
- *           ic_prepare_gains, which does so for any plan, with springs for the limits; and passes through either.
+ *           ic_prepare_gains, which factorises a regulator's about any plan; and passes through either.
  * Writes    sweeps.c writes the tangents and adjoints, and kkt.c the solver's Newton system. active_set.c moves the
  *           solver's point and multipliers.
  * Failures  a preparation says why no derivative exists. Passes then mean nothing.
@@ -27,6 +27,7 @@ typedef struct {
     double *eliminated;                           /* [eliminated] */
     double *probe;                                /* [parameters] */
     double *curvature; /* the Lagrangian's Hessian, stored like the Newton matrix's first columns */
+    int has_tangents;  /* in the parameters' slots, from a forward pass */
     int refines;       /* so that active rows hold exactly, and do not yield like springs */
 } ic_linearisation;
 
@@ -43,6 +44,7 @@ IC_LINKAGE void ic_sweep_change_back(const ic_linearisation *lin, int stage);
 IC_LINKAGE void ic_lay_out_linearisation(ic_linearisation *lin, const ic_plan *plan, ic_cursor *cursor);
 IC_LINKAGE double ic_orient_cone(ic_linearisation *lin, const ic_group *g, int lane);
 IC_LINKAGE double ic_cone_curvature(const ic_linearisation *lin, const ic_group *g, int lane, int o, int q);
+IC_LINKAGE void ic_mark_form(const ic_plan *plan, int form, double *marks);
 IC_LINKAGE void ic_assemble_kkt(ic_linearisation *lin);
 IC_LINKAGE int ic_solve_kkt(ic_linearisation *lin);
 
@@ -55,6 +57,6 @@ IC_LINKAGE int ic_pass_back(ic_linearisation *lin, const ic_changes *weights, do
 IC_LINKAGE ic_smoothness ic_prepare_derivatives(ic_linearisation *lin, int *culprit);
 
 /* gains.c */
-IC_LINKAGE int ic_prepare_gains(ic_linearisation *lin);
+IC_LINKAGE int ic_prepare_gains(ic_linearisation *lin, int held);
 
 #endif

@@ -55,7 +55,7 @@ static int leaves_nothing(const ic_solver *s, ic_status status) {
     return is_global || !ic_free(s->whole) || s->record.cost_floor == 0; /* no descent could even set out */
 }
 
-/* The first search has ended with this status, and the output holds its answer. If `once`, the first gain is the end. */
+/* The first search has ended with this status, and the output holds its answer. If `once`, a gain is the end. */
 IC_LINKAGE ic_status ic_explore(ic_solver *s, ic_status status, ic_output *output, int once) {
     const ic_options *given = s->cx.options;
     const int budget = IC_RIVAL_STEPS + s->watch.newton_steps - s->first_step;

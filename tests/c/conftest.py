@@ -1,3 +1,0 @@
-from export.conftest import shared
-
-__all__ = ["shared"]

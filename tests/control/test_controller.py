@@ -1,0 +1,272 @@
+"""The controller's steps, judged by closed forms and by SciPy."""
+
+import pickle
+
+import casadi as ca
+import numpy as np
+import pytest
+from control.vehicles import cart, lander, pendulum, walled_cart
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.integrate import solve_ivp
+from scipy.linalg import solve_discrete_are
+
+import innerconvex as ic
+from innerconvex.control import Basis, Controller, simulate
+from innerconvex.trajectory import Trajectory
+
+A, B = np.array([[1, 0.1], [0, 1]]), np.array([[0.005], [0.1]])
+
+
+def regulator(**options):
+    """With Riccati's terminal cost, any horizon gives the regulator's control."""
+    weights = np.diag([10.0, 1.0])
+    riccati = solve_discrete_are(A, B, weights, 0.1)
+    plan = Trajectory(8.0, 9, scheme="discrete")
+    x, u = plan.state("x", 2), plan.control("u")
+    plan.dynamics(x=A @ x + B @ u)
+    plan.start(x=[1, 0])
+    plan.minimize(running=ca.bilin(weights, x, x) + 0.1 * u**2, terminal=ca.bilin(riccati, x, x))
+    return Controller(plan, **options), -np.linalg.solve(0.1 + B.T @ riccati @ B, B.T @ riccati @ A)
+
+
+def test_control_and_gains_are_the_linear_quadratic_regulators():
+    controller, gains = regulator()
+    for state in np.random.default_rng(0).normal(size=(4, 2)):
+        command = controller.step(state)
+        assert (command.basis, command.status, command.age, command.remaining) == ("new_plan", "converged", 0, 8)
+        assert_allclose(command.gains, gains, rtol=1e-6)
+        assert_allclose([command["u"], *command.control], 2 * list(gains @ state), rtol=1e-6)
+        assert_allclose(command.plan["x"][0], state)
+
+
+def test_without_time_the_earlier_plan_is_corrected_until_it_runs_out():
+    controller, gains = regulator()
+    plan = controller.step([1, 0]).plan
+    for age in range(1, 8):
+        command = controller.step(state := [0.1 * age, -0.3], time_limit=0)
+        assert (command.basis, command.age, command.remaining, command.result) == ("earlier_plan", age, 8 - age, None)
+        assert_allclose(command.control, gains @ state, rtol=1e-5)
+        assert_array_equal(command.plan["x"], plan["x"])
+    command = controller.step([1, 0], time_limit=0)
+    assert (command.basis, command.control, command.plan, command.remaining) == ("no_plan", None, None, 0)
+    with pytest.raises(LookupError, match=r"no plan.*no time"):
+        command["u"]
+    assert controller.control_at(0.1) is None
+    assert controller.step([1, 0]).basis is Basis.NEW_PLAN
+
+
+def test_without_feedback_the_earlier_plan_is_flown_as_it_is():
+    controller, _ = regulator(feedback=False)
+    first = controller.step([1, 0])
+    assert not first.gains.any()
+    assert controller.step([5, 5], time_limit=0)["u"] == first.plan["u"][1]
+
+
+def test_a_delay_in_discrete_time_is_predicted_exactly():
+    controller, gains = regulator(delay=2)
+    state, pending = np.array([1.0, 0]), [None, None]
+    for step in range(8):
+        pending.append(controller.step(state).control)
+        acting = pending.pop(0)
+        if step >= 2:
+            assert_allclose(acting, gains @ state, rtol=1e-5)
+            state = A @ state + B @ acting
+
+
+@pytest.mark.parametrize("delay", [0.04, 0.1, 0.25])
+def test_a_plan_starts_where_the_plant_is_when_its_control_acts(delay):
+    controller, controls = Controller(pendulum(hold="zero"), 0.1, delay=delay), []
+
+    def state_at(time):  # the plant rests until the first control acts
+        state = [0.3, 0.0]
+        for number, torque in enumerate(controls):
+            if (length := min(0.1, time - delay - 0.1 * number)) > 1e-12:
+                rate = lambda _, x, torque=torque: [x[1], 9 * np.sin(x[0]) + torque]  # noqa: E731
+                state = solve_ivp(rate, (0, length), state, rtol=1e-10, atol=1e-12).y[:, -1]
+        return state
+
+    for step in range(8):
+        command = controller.step(state_at(0.1 * step))
+        assert_allclose([command.plan["angle"][0], command.plan["spin"][0]], state_at(0.1 * step + delay), atol=2e-4)
+        controls.append(command["torque"])
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("where", ["state", "parameter"])
+def test_a_bad_measurement_is_refused_and_spoils_nothing(where, bad):
+    controller = Controller(pendulum(), 0.05, feedback=False)
+    twin = controller.fresh()
+    assert controller.step([0.5, bad]).basis is twin.step([0.5, 0], time_limit=0).basis is Basis.NO_PLAN
+    for each in (controller, twin):
+        each.step([0.5, 0], {"inertia": 1.2})
+    refused = controller.step([0.4, bad]) if where == "state" else controller.step([0.4, 0], {"inertia": bad})
+    assert (refused.basis, refused.status) == ("earlier_plan", "invalid_input")
+    assert ("state spin" if where == "state" else "parameter inertia") in refused.message
+    assert_array_equal(refused.control, twin.step([0.4, 0], time_limit=0).control)
+    assert_array_equal(*(each.step([0.3, -1]).plan["torque"] for each in (controller, twin)))
+
+
+def test_a_state_that_admits_no_plan_never_gets_one():
+    controller = Controller(walled_cart())
+    too_fast = {"x": 2.9, "v": 3}
+    command = controller.step(too_fast)
+    assert (command.basis, command.control, command.status) == ("no_plan", None, "infeasible")
+    controller.step([0, 0])
+    command = controller.step(too_fast)
+    assert (command.basis, command.status, command.result.admissible) == ("earlier_plan", "infeasible", False)
+    assert command.plan["x"].max() <= 3 + 1e-8 and abs(command["push"]) <= 2 + 1e-8
+
+
+def test_a_plan_that_ends_at_rest_makes_the_next_one_feasible():
+    flight = simulate(Controller(walled_cart()), 5)
+    assert {command.basis for command in flight.commands} == {"new_plan"}
+    assert flight["x"].max() <= 3 + 1e-7 and flight["x"][-1] == pytest.approx(3, abs=1e-3)
+
+
+def test_feedback_keeps_the_limits_of_the_controls():
+    controller = Controller(cart(limit=2))
+    controller.step([0.05, 0])
+    assert controller.control_at(0.05, [30, 0]) == [-2] and controller.step([-30, 0], time_limit=0)["push"] == 2
+
+
+def test_between_steps_the_control_follows_the_plan():
+    controller = Controller(cart(hold="first"), 0.25)
+    command = controller.step([1, 0])
+    for elapsed in (0, 0.13, 1.9):
+        planned = command.plan.at(elapsed)
+        assert_allclose(controller.control_at(elapsed), planned["push"], rtol=1e-9)
+        corrected = controller.control_at(elapsed, [planned["x"] + 0.01, planned["v"]])
+        assert_allclose(corrected, planned["push"] + 0.01 * command.gains[0, 0], rtol=1e-6)
+        assert_array_equal(controller.control_at(elapsed, [np.nan, 0]), controller.control_at(elapsed))
+    assert command["push"] == pytest.approx(command.plan.at(0.125)["push"])
+    assert controller.control_at(2.1) is None
+
+
+def test_gains_do_not_vanish_where_the_control_rests_on_its_limit():
+    free, limited = (Controller(cart(limit=limit)).step([1, 0]) for limit in (None, 0.5))
+    assert limited["push"] == pytest.approx(-0.5)
+    assert_allclose(limited.gains, free.gains, rtol=1e-5)
+
+
+def test_feedback_is_withdrawn_where_it_would_push_the_wrong_way():
+    plan = Trajectory(4.0, 41, hold="zero")
+    x, u = plan.state("x"), plan.control("u")
+    plan.dynamics(x=(1 - plan.time) * u)
+    plan.minimize(running=10 * x**2 + u**2)
+    late = {"time_limit": lambda time: 0 if time else None, "disturbance": 0.01}
+    flight = simulate(Controller(plan), 3.5, [0], **late)
+    assert flight.commands[3].gains < -1 and flight.commands[30].gains == 0
+    assert np.abs(flight["x"]).max() < 0.1
+
+
+@pytest.mark.parametrize("hold", ["zero", "first"])
+@pytest.mark.parametrize("is_free", [False, True])
+def test_a_shrinking_horizon_arrives_on_time(is_free, hold):
+    flight = simulate(Controller(lander(is_free, hold), 0.1, tolerance=1e-5), 20)
+    remaining = np.array([command.remaining for command in flight.commands])
+    assert flight.times[-1] == pytest.approx(remaining[0], abs=0.25 if is_free else 1e-9)
+    assert (np.diff(remaining) < 0).all() and flight.commands[-1].is_final
+    assert_allclose(np.r_[flight["r"][-1], flight["v"][-1] / 5], [3, 0, 0, 0], atol=0.03)
+    assert np.linalg.norm(flight["r"], axis=1).min() >= 0.995
+
+
+def test_solves_that_are_cut_short_add_up_to_a_plan():
+    plan = pendulum()
+    plan.end(angle=0, spin=0)
+    controller = Controller(plan, 0.01, max_newton_steps=1)
+    bases = [controller.step([0.8, 0]).basis for _ in range(12)]
+    assert bases[0] is Basis.NO_PLAN and bases[-1] is Basis.NEW_PLAN
+
+
+def test_warm_steps_take_far_fewer_newton_steps_than_cold_ones():
+    controller = Controller(pendulum(), 0.1, tolerance=1e-6)
+    flight = simulate(controller, 1, [0.9, 0])
+    cold = [controller.fresh().step(state) for state in zip(flight["angle"][1:-1], flight["spin"][1:-1], strict=True)]
+    steps = [sum(command.result.newton_steps for command in own) for own in (flight.commands[1:], cold)]
+    assert steps[0] < 0.7 * steps[1]
+    assert_allclose([command["torque"] for command in cold], flight["torque"][1:], atol=0.03)
+
+
+@pytest.mark.parametrize("scheme", ["auto", "radau"])
+@pytest.mark.parametrize("bend", [0, 0.1])
+def test_stiff_dynamics(bend, scheme):
+    plan = Trajectory(2.0, 11, hold="zero", scheme=scheme)
+    x, v, wanted = plan.state("x"), plan.state("v"), plan.control("wanted", lower=-1, upper=1)
+    plan.dynamics(x=v + bend * ca.sin(x), v=2000 * (wanted - v))
+    plan.start(x=1, v=0)
+    plan.minimize(running=x**2 + 0.01 * wanted**2)
+    flight = simulate(Controller(plan, 0.1, delay=0.05), 3)
+    assert abs(flight["x"][-1]) < 0.01 and np.abs(flight["v"]).max() < 1.01
+
+
+def test_an_exploring_controller_takes_the_cheaper_side():
+    plan = lander(False)
+    plan.guess(r=ca.vertcat(1.5 * plan.time - 3, -2 * ca.sin(np.pi * plan.time / 4)))
+    plain, exploring = (
+        Controller(plan, 0.1, tolerance=1e-4, **options).step([-3, 0.2, 0, 0])
+        for options in ({}, {"explore": True, "max_newton_steps": 300})
+    )
+    assert plain.plan.at(2)["r"][1] < 0 < exploring.plan.at(2)["r"][1]
+    assert exploring.gains[0, 0] < 0 and np.isfinite(exploring.gains).all()
+
+
+def test_parameters_last_until_they_change_or_a_reset():
+    controller = Controller(cart())
+    level = controller.step([0, 0])["push"]
+    sloped = [controller.step([0, 0], given)["push"] for given in ({"slope": 1}, None, np.array([1.0]))]
+    controller.reset()
+    assert level == pytest.approx(0, abs=1e-6) and controller.step([0, 0])["push"] == level
+    assert sloped[0] < -0.5 and sloped == pytest.approx([sloped[0]] * 3)
+
+
+@pytest.mark.parametrize(
+    ("act", "error", "message"),
+    [
+        (lambda: Controller(cart().problem()), TypeError, "Trajectory"),
+        (lambda: Controller(cart(), 0), ValueError, "period"),
+        (lambda: Controller(cart(), np.nan), ValueError, "period"),
+        (lambda: Controller(cart(), 3), ValueError, "longer than"),
+        (lambda: Controller(cart(), delay=-1), ValueError, "delay"),
+        (lambda: Controller(cart(), delay=1e9), ValueError, "delay"),
+        (lambda: Controller(cart(), tolerence=1), TypeError, "tolerence"),
+        (lambda: regulator(delay=0.5), ValueError, "whole number"),
+        (lambda: Controller(cart()).step([1, 2, 3]), ValueError, "state"),
+        (lambda: Controller(cart()).step({"x": 1}), ValueError, "missing state.*'v'"),
+        (lambda: Controller(cart()).step([0, 0], {"slop": 1}), ValueError, "slop"),
+        (lambda: Controller(cart()).step([0, 0], time_limit=-1), ValueError, "time_limit"),
+        (lambda: Controller(cart()).control_at(-1), ValueError, "elapsed"),
+        (lambda: pickle.dumps(Controller(cart())), TypeError, "fresh"),
+    ],
+)
+def test_bad_input(act, error, message):
+    with pytest.raises(error, match=message):
+        act()
+
+
+def test_a_parameter_that_was_never_given_is_an_error():
+    plan = cart()
+    plan.minimize(running=plan.parameter("weight") * plan.control("spare") ** 2)
+    with pytest.raises(ValueError, match=r"missing parameters.*'weight'"):
+        Controller(plan).step([0, 0])
+
+
+def test_a_trajectory_with_no_control_is_refused():
+    plan = Trajectory(1.0, 3)
+    plan.dynamics(x=-plan.state("x"))
+    with pytest.raises(ic.ModelError, match="control"):
+        Controller(plan)
+
+
+def test_every_form_of_input_means_the_same():
+    plan = cart()
+    plan.minimize(running=ca.sumsqr(plan.control("spare", 6) - ca.vec(plan.parameter("table", (2, 3)))))
+    controller, table = Controller(plan), np.arange(6.0).reshape(2, 3)
+    flat = table.ravel(order="F")
+    states = [np.array([1.0, 9, 2])[::2], [1, 2.0], (1, 2), {"v": 2, "x": np.ones(1)}, ca.DM([1, 2]), np.array([1, 2])]
+    tables = [table, table.T.copy().T, flat, table.tolist(), flat.tolist(), ca.DM(table), table.astype(">f8")]
+    for state, given in zip(2 * states, [*({"table": each} for each in tables), np.r_[0, flat]], strict=False):
+        command = controller.fresh().step(state, given)
+        assert_allclose([command.plan["x"][0], command.plan["v"][0], *command["spare"]], [1, 2, *flat], atol=1e-6)
+    for bad in ({"table": table.T}, {"table": [10**400] * 6}, {"table": "abcdef"}, {3: 1}):
+        with pytest.raises((ValueError, TypeError, OverflowError)):
+            controller.step([1, 2], {"table": table} | bad)
