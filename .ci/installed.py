@@ -1,4 +1,4 @@
-"""Checks an installation that has no extras. .ci/packaging runs this in each clean environment."""
+"""Checks an installation that has no extras. .ci/packaging and cibuildwheel run this in a clean environment."""
 
 import sys
 from pathlib import Path
@@ -18,3 +18,9 @@ except ModuleNotFoundError as error:
     assert "pip install" in str(error) and "[sos]" in str(error), error
 else:
     raise AssertionError("an extra was installed without being asked for")
+
+problem = innerconvex.Problem()
+x = problem.variable("x", guess=2)
+problem.minimize((x - 0.5) ** 2)
+problem.constrain("outside", x**2 >= 1)
+assert abs(innerconvex.Solver(problem).solve()["x"] - 1) < 1e-6

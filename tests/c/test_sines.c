@@ -4,12 +4,24 @@
 
 enum { LANES = 8 };
 
+#ifdef __MINGW32__
+/* Its libm knows pi to 66 bits only, and is wrong near the zeros. So it gets angles within an eighth of a turn. */
+static double exact_sine(double angle, int is_cosine) {
+    const long double turns = roundl(angle / 0x1.921fb54442d18p0L);
+    const long double rest = angle - turns * 0x1.921fb54442p0L - turns * 0x1.a308d31318p-41L - turns * 0x1.8a2e03707344ap-81L;
+    const int quadrant = ((int)turns + is_cosine) & 3;
+    return (double)((quadrant & 2 ? -1 : 1) * (quadrant & 1 ? cosl(rest) : sinl(rest)));
+}
+#else
+static double exact_sine(double angle, int is_cosine) { return is_cosine ? cos(angle) : sin(angle); }
+#endif
+
 static void check_angles(const double *angle) {
     for (int is_cosine = 0; is_cosine < 2; is_cosine++) {
         double result[LANES];
         CHECK(ic_sines(result, angle, LANES, is_cosine));
         for (int l = 0; l < LANES; l++) {
-            const double exact = is_cosine ? cos(angle[l]) : sin(angle[l]);
+            const double exact = exact_sine(angle[l], is_cosine);
             CHECK(fabs(result[l] - exact) <= 5e-16 * fabs(exact) + 1e-30 * fabs(angle[l]));
         }
     }

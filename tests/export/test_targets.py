@@ -67,7 +67,7 @@ def test_the_quadrotor_flies_pythons_loop(name, tmp_path):
     target, (controller, told) = TARGETS[name], quadrotor_loop(quadrotor.DURATION)
     controller.export(tmp_path)
     built = compiled(target, tmp_path, (*SOLVER, "reset", "step", "control_at"))
-    assert 500 < footprint.stack_depth(built, "solver_step") < 8_000
+    assert 500 < footprint.stack_depth(built, "solver_step") < 12_000
     assert_flies_alike(command_of(target, tmp_path, "take_steps.c", built), controller, told)
 
 

@@ -49,4 +49,15 @@ def shuttle():
     return trajectory
 
 
+def guarded_shuttle():
+    """Its speed would peak at 3, between two nodes."""
+    trajectory = Trajectory(2, 6)
+    _, speed, push = trajectory.chain("position", "speed", "push")
+    trajectory.start(position=0, speed=0)
+    trajectory.end(position=4, speed=0)
+    trajectory.constrain("slow", speed <= 2.9, between_nodes=True)
+    trajectory.minimize(running=push**2)
+    return trajectory
+
+
 problem = nearest_outside()

@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 import pytest
 from packaging.version import Version
+from scipy.interpolate import CubicHermiteSpline
 from stored import models
 from typer.testing import CliRunner
 
@@ -101,6 +102,15 @@ def test_trajectory_objects():
     for each in (path, planner.solve(), TrajectorySolver(trajectory).solve()):
         assert (each.status, each.at(1.0)["position"], each["spare"]) == pytest.approx(("converged", 2, 1), abs=1e-3)
     assert planner.replan(path, 0.5, {"reach": 6})["position"][-1] == pytest.approx(6)
+
+
+@pytest.mark.skipif(Version(ca.__version__) < Version("3.8.2"), reason="a newer CasADi wrote them")
+def test_a_problem_keeps_its_constraints_between_nodes():
+    problem, solver, stored = pickle.loads((FIRST.with_name("version_2") / "guarded.pickle").read_bytes())
+    assert solver.__getstate__()["options"]["explore"]
+    for result in (stored, solver.solve(), ic.Solver(problem).solve()):
+        speed = CubicHermiteSpline(np.linspace(0, 2, 6), result["position"][0], result["speed"][0]).derivative()
+        assert result.between_nodes == {"slow": "proven"} and 2.85 < speed(1.0) <= 2.9 + 1e-8
 
 
 def test_trajectory_json(tmp_path):

@@ -57,6 +57,11 @@ def write_trajectories(folder):
     path.save_json(folder / "trajectory.json", samples=2)
 
 
+def write_guarded(folder):
+    solver = ic.Solver(problem := models.guarded_shuttle().problem(), explore=True, max_newton_steps=200)
+    (folder / "guarded.pickle").write_bytes(pickle.dumps((problem, solver, solver.solve())))
+
+
 def write_checkpoints(folder):
     solve_batch(ic.Solver(models.problem, ic.Taylor(order=4)), models.GOALS, checkpoint=folder / "unfinished.db")
     with closing(sqlite3.connect(folder / "unfinished.db", isolation_level=None)) as database:
@@ -83,6 +88,7 @@ WRITERS = {
     "objects": write_objects,
     "lone_objects": write_lone_objects,
     "trajectories": write_trajectories,
+    "guarded": write_guarded,
     "checkpoints": write_checkpoints,
     "outputs": write_outputs,
 }
