@@ -7,6 +7,7 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial.distance import cdist
 
 import innerconvex as ic
+from benchmarks.support import clutter
 from innerconvex.trajectory import Trajectory, TrajectorySolver
 
 DISCS = {  # each keeps a path out of the unit disc
@@ -225,3 +226,11 @@ def test_the_promise_holds_at_every_instant_in_a_field_of_discs(options):
             assert (cdist(points, discs[:, :2]) >= discs[:, 2] - 1e-7).all()
         solved += bool(safe) and np.array_equal(safe[-1].x, path.result.x)
     assert solved >= (2 if options.get("max_newton_steps") == 45 else 6)
+
+
+def test_dense_fields_are_crossed_and_closed_ones_are_given_up():
+    solver, fields = ic.Solver(clutter.crossing(40, True).problem(), tolerance=1e-3), clutter.fields(40, 220)
+    for discs in fields[[5, 39, 54, 178, 205]]:  # where cheap routes keep leading into walls
+        assert solver.solve(parameters={"discs": discs}).between_nodes == {"clear": "proven"}
+    closed = solver.solve(parameters={"discs": clutter.walled(fields[0], 3)})
+    assert not closed.admissible and closed.newton_steps < 1000

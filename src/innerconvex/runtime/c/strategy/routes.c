@@ -194,6 +194,8 @@ IC_LINKAGE int ic_draw_route(ic_solver *s, const double *from, const double *mul
     if (!ic_set_out(s, NULL) || !factorise_without_detours(s)) return 0;
     ic_scan how = multipliers ? IC_CROSSING : IC_NEW_ROUTE;
     how.price *= ic_centre_size(s);
+    /* While no route has proved admissible, each start keeps further clear. */
+    if (!s->record.at_best.admissible && s->record.restarts > 1) how.price *= ic_square(s->record.restarts);
     const int moves = (int)ic_min(IC_FEWEST_MOVES_DRAWN + p->detours / IC_DETOURS_PER_MOVE, IC_MOST_MOVES_DRAWN);
     const double at_centre = appeal(s, how.price);
     double best = INFINITY;
