@@ -25,21 +25,43 @@ validation:
 nav:
   - index.md
   - tutorial.md
-  - modelling.md
-  - tables.md
-  - trajectories.md
-  - missions.md
-  - accuracy.md
-  - gallery.md
-  - migrating.md
-  - command-line.md
-  - studies.md
-  - export.md
-  - method.md
-  - approximations.md
-  - paper.md
-  - performance.md
-  - troubleshooting.md
-  - limits.md
+  - Solving:
+      - modelling.md
+      - tables.md
+      - exploring.md
+      - sensitivities.md
+      - studies.md
+      - plots.md
+      - command-line.md
+      - troubleshooting.md
+      - limits.md
+  - Guidance and control:
+      - trajectories.md
+      - between-nodes.md
+      - missions.md
+      - accuracy.md
+      - control.md
+      - simulation.md
+      - replanning.md
+      - gallery.md
+  - On board:
+      - export.md
+      - platforms.md
+  - Moving a model:
+      - migrating.md
+      - nlpsol.md
+      - opti.md
+      - scipy.md
+  - Method:
+      - method.md
+      - equalities.md
+      - nonsmooth.md
+      - convergence.md
+      - approximations.md
+      - paper.md
+  - Performance:
+      - performance.md
+      - performance-control.md
+      - performance-models.md
   - reference.md
   - architecture.md
