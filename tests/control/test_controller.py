@@ -9,9 +9,11 @@ from control.vehicles import cart, lander, pendulum, walled_cart
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_discrete_are
+from scipy.optimize import brentq
 
 import innerconvex as ic
 from innerconvex.control import Basis, Controller, simulate
+from innerconvex.gallery import descent
 from innerconvex.trajectory import Trajectory
 
 A, B = np.array([[1, 0.1], [0, 1]]), np.array([[0.005], [0.1]])
@@ -138,7 +140,7 @@ def test_between_steps_the_control_follows_the_plan():
         corrected = controller.control_at(elapsed, [planned["x"] + 0.01, planned["v"]])
         assert_allclose(corrected, planned["push"] + 0.01 * command.gains[0, 0], rtol=1e-6)
         assert_array_equal(controller.control_at(elapsed, [np.nan, 0]), controller.control_at(elapsed))
-    assert command["push"] == pytest.approx(command.plan.at(0.125)["push"])
+    assert command["push"] == pytest.approx(command.plan.at((np.arange(25) + 0.5) / 100)["push"].mean())
     assert controller.control_at(2.1) is None
 
 
@@ -270,3 +272,53 @@ def test_every_form_of_input_means_the_same():
     for bad in ({"table": table.T}, {"table": [10**400] * 6}, {"table": "abcdef"}, {3: 1}):
         with pytest.raises((ValueError, TypeError, OverflowError)):
             controller.step([1, 2], {"table": table} | bad)
+
+
+def test_a_measurement_just_beyond_a_limit_is_no_bar_to_a_plan():
+    plan = Trajectory(2.0, 21, hold="zero")
+    x, v, push = plan.state("x"), plan.state("v", upper=0.5), plan.control("push", lower=-2, upper=2)
+    plan.dynamics(x=v, v=push)
+    plan.constrain("limits", [x**2 <= 9, push * v <= 0.3])
+    plan.minimize(running=(x - 5) ** 2 + 0.01 * push**2)
+    for state in ([0, 0.51], [3.001, 0]):
+        path = Controller(plan).step(state).plan
+        assert path["v"][1:].max() <= 0.5 and path["x"][1:].max() <= 3 + 1e-8
+    assert Controller(plan).step([0, 0.51]).plan["push"][0] < 0
+    assert Controller(plan).step([0, 0.8]).basis is Controller(plan).step([3.1, 0]).basis is Basis.NO_PLAN
+
+
+def test_feedback_never_breaks_a_limit_on_a_controls_rate():
+    plan = Trajectory(10, 11, scheme="discrete")
+    y, u = plan.state("y"), plan.control("u")
+    plan.dynamics(y=0.8 * y + u)
+    change = plan.rate_of("u", before=plan.parameter("last", default=0))
+    plan.constrain("gentle", ca.fabs(change) <= 0.05)
+    plan.minimize(running=(y - plan.reference("wanted")) ** 2 + 0.5 * change**2)
+    told = {"parameters": lambda now: {"wanted": np.minimum(1, (now + np.arange(11)) / 8)}}
+    flight = simulate(Controller(plan), 30, [0], noise=0.05, time_limit=lambda now: None if now % 3 < 2 else 0, **told)
+    assert np.abs(np.diff(flight["u"])).max() <= 0.05 + 1e-8 and flight["y"][-1] == pytest.approx(1, abs=0.1)
+
+
+def test_algebraic_states_follow_a_control_that_jumps():
+    plan = Trajectory(2.0, 11)
+    level, flow, valve = plan.state("level"), plan.algebraic("flow"), plan.control("valve", lower=0, upper=3)
+    plan.dynamics(level=0.5 - flow, flow=flow**3 + flow == valve * level)
+    plan.minimize(running=(level - 1) ** 2 + 0.01 * valve**2)
+    flight = simulate(
+        Controller(plan, 0.1, delay=0.1), 4, [3], time_limit=lambda now: None if round(10 * now) % 3 < 2 else 0
+    )
+    for before, after, opening in zip(flight["level"][1:], flight["level"][2:], flight["valve"][1:], strict=False):
+        rate = lambda _, x, opening=opening: [0.5 - brentq(lambda f: f**3 + f - opening * x[0], -9, 9)]  # noqa: E731
+        assert after == pytest.approx(solve_ivp(rate, (0, 0.1), [before], rtol=1e-8).y[0, -1], abs=1e-4)
+    assert flight["level"][-1] == pytest.approx(1, abs=0.02)
+
+
+def test_a_period_that_spans_several_intervals_holds_their_mean():
+    command = Controller(cart(), 0.3).step([1, 0])
+    assert command["push"] == pytest.approx(command.plan["push"][:3].mean())
+
+
+def test_a_landing_on_its_limit_is_not_put_off_by_its_own_margins():
+    flight = simulate(Controller(descent.trajectory(), 0.5, tolerance=1e-4), 100)
+    assert flight.times[-1] == pytest.approx(flight.commands[0].remaining, abs=1)
+    assert np.abs(flight["position"][-1]).max() < 0.5

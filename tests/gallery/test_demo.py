@@ -22,7 +22,7 @@ def test_by_default_it_solves_the_illustrative_case_and_keeps_existing_files(dem
     assert imread(tmp_path / "flight-2.png").std() > 0
 
 
-@pytest.mark.parametrize("name", ["rendezvous", "descent", "replanning", "launch", "packing"])
+@pytest.mark.parametrize("name", ["rendezvous", "descent", "replanning", "quadrotor", "launch", "packing"])
 def test_each_kind_of_demo_saves_its_picture(demo, tmp_path, name):
     assert name in demo("--list").output
     assert demo(name).exit_code == 0

@@ -34,7 +34,7 @@ def test_every_output_in_the_parameters_and_the_bounds(mode, sign):
     tight = QUIET | options | {"ipopt.tol": 1e-12, "ipopt.bound_relax_factor": 0}
     move, outputs = stacked(ca.nlpsol("peer", "ipopt", nlp, tight))
     peer = ca.Function("peer", [move], [outputs])
-    expected = np.hstack([(peer(step) - peer(-step)) / 2e-5 for step in 1e-5 * np.eye(7)])
+    expected = np.hstack([(peer(step) - peer(-step)).full() / 2e-5 for step in 1e-5 * np.eye(7)])
     move, outputs = stacked(ic.nlpsol("ours", nlp, options))
     slopes = ca.jacobian(outputs, move, {"allow_forward": mode == "forward", "allow_reverse": mode == "reverse"})
     assert_allclose(ca.Function("slopes", [move], [slopes])(0), expected, atol=1e-5)

@@ -234,3 +234,18 @@ def test_dense_fields_are_crossed_and_closed_ones_are_given_up():
         assert solver.solve(parameters={"discs": discs}).between_nodes == {"clear": "proven"}
     closed = solver.solve(parameters={"discs": clutter.walled(fields[0], 3)})
     assert not closed.admissible and closed.newton_steps < 1000
+
+
+@pytest.mark.parametrize("nodes", [7, 10, 14])
+@pytest.mark.parametrize("width", [0.6, 1.0])
+def test_a_wall_that_the_nodes_would_jump_is_flown_over(width, nodes):
+    def wall(r):
+        return ca.fmin(width - ca.fabs(r[0]), 0.9 - r[1]) <= 0
+
+    path = TrajectorySolver(detour(wall, nodes=nodes), tolerance=1e-5).solve()
+    guided = TrajectorySolver(detour(wall, nodes=nodes)).solve(
+        guess={"time": [0, 3, 6], "r": [[-3, 0], [0, 3], [3, 0]]}
+    )
+    x, y = path.at(np.linspace(0, 6, 7001))["r"].T
+    assert path.status == "converged" and y[np.abs(x) < width - 1e-7].min() >= 0.9 - 1e-7
+    assert path.cost < 1.5 * guided.cost

@@ -16,8 +16,10 @@ from innerconvex.plan.routine import routine_of
 from innerconvex.plan.tables import Plan, Tables
 from innerconvex.runtime import _native
 from innerconvex.trajectory import schemes
+from innerconvex.trajectory.dependence import depends
 from innerconvex.trajectory.refinement import BUILDING, Refinement
-from innerconvex.trajectory.statement import DURATION, Outline, Statement
+from innerconvex.trajectory.statement import DURATION, Outline, Statement, stacked
+from innerconvex.trajectory.system import System
 
 _WHOLE = 1e-9  # of a period, within which a time is a whole number of them
 _SHORTEST_PLAN = 2  # periods. In one, a held control could meet no end condition
@@ -80,6 +82,7 @@ class Loop:
             pending=max(1, math.ceil(self.delay / self.period - _WHOLE)),
             has_ramps=int(system.statement.is_first_order),
             has_feedback=int(feedback),
+            limits_rates=int(_limits_rates(system)),
             duration_variable=variables.slices[DURATION].start if DURATION in variables.shapes else -1,
             duration_parameter=parameters.slices[DURATION].start if DURATION in parameters.shapes else -1,
         )
@@ -115,6 +118,13 @@ class Loop:
 def _places(layout: Layout) -> dict[str, tuple[int, int, int]]:
     """Return each name's first index, size and rows."""
     return {name: (layout.slices[name].start, math.prod(own), (*own, 1)[0]) for name, own in layout.shapes.items()}
+
+
+def _limits_rates(system: System) -> bool:
+    statement = system.statement
+    rates = stacked(derived.symbol for derived in statement.derived.values() if derived.source in statement.signals)
+    rows = stacked(condition.rows for condition in system.conditions.values() if condition.penalty is None)
+    return bool(rates.numel() and any(depends(rows, rates)))
 
 
 def _require_fit(statement: Statement, controls: Layout, period: float, delay: float) -> None:

@@ -39,6 +39,7 @@ def stated_start(statement: Statement) -> Array:
 def start_at_measurement(statement: Statement) -> tuple[Pairs, Pairs]:
     """Make each state start at a parameter. Return the parameters that are states, and those that are controls."""
     layout, pairs, start = state_layout(statement), start_parameters(statement), stated_start(statement)
+    statement.is_measured = True
     fed = [pair for pair in pairs if pair[0][0] in layout.shapes]
     for name, (size,) in layout.shapes.items():
         if len({signal for signal, _ in fed if signal[0] == name}) < size:

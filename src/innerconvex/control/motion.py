@@ -15,6 +15,7 @@ from innerconvex.trajectory.system import System
 
 _LINEAR_STEPS = 8  # of Runge-Kutta's, for linear dynamics that are not stiff
 _IMPLICIT_STEPS = 4  # for each substep of the problem's own scheme, whose order is higher
+_CORRECTIONS = 6  # by Newton's method, from the plan's algebraic states
 _GAMMA = 1 - 0.5**0.5  # which makes the implicit step damp any stiff mode
 
 
@@ -73,10 +74,24 @@ def _advanced(system: System, point: ca.SX, slope: ca.SX, constants: ca.SX, elap
     is_mild = (
         flow.transition is not None and len(flow.transition.smooth_cuts(whole, system.grid[:-1], system.lengths)) == 2
     )
+    point = _consistent(system, point, slope, constants)
     count = _LINEAR_STEPS if is_mild else _IMPLICIT_STEPS * system.mesh.substeps
     step = _explicit_step(system) if is_mild else _implicit_step(system)
     for _ in range(count):
         point = step(point, slope, constants, elapsed / count)
+    return point
+
+
+def _consistent(system: System, point: ca.SX, slope: ca.SX, constants: ca.SX) -> ca.SX:
+    """Solve for the algebraic states again, as the states and controls need not be the plan's."""
+    if not (entries := list(map(int, system.motion.algebraic))):
+        return point
+    own, *given = system.flow.arguments[:3]
+    residuals, better = system.flow.rate(own, *given)[entries], ca.SX(own)
+    better[entries] -= ca.solve(ca.jacobian(residuals, own[entries]), residuals)
+    correct = ca.Function("correct", [own, *given], [better])
+    for _ in range(_CORRECTIONS):
+        point = correct(point, slope, constants)
     return point
 
 

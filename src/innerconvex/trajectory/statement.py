@@ -101,6 +101,7 @@ class Statement:
     rule: str = "auto"
     derived: dict[str, Derived] = field(default_factory=dict)
     functionals: list[Functional] = field(default_factory=list)
+    is_measured: bool = False  # the start is a fact, on which limits of the states alone are not imposed
     # A phase has a name, and the mission's variables and parameters. Its snapshot holds those too, as `borrowed`.
     phase: str = ""
     mission: Statement | None = None

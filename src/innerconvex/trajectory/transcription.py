@@ -62,15 +62,18 @@ def _add_unknowns(assembly: Assembly, written: Transcription) -> dict[str, ca.SX
     values = {name: problem.parameter(name, p.shape, default=p.default) for name, p in outline.parameters().items()}
     given, guesses = stacked(values.values()), first_guess(assembly)
 
-    def add(name: str, shape: tuple[int, ...], *data: ca.SX) -> None:
+    def add(name: str, shape: tuple[int, ...], *data: ca.SX, is_measured: bool = False) -> None:
         lower, upper, guess = ca.Function("given", [symbols], list(data)).call([given])
         lower, upper = (ca.repmat(bound, 1, guess.size2()) for bound in (lower, upper))
+        if is_measured:
+            lower[:, 0], upper[:, 0] = -math.inf, math.inf
         values[name] = problem.variable(name, shape, lower=lower, upper=upper, guess=guess)
 
     for system in assembly.systems:
         for own, signal in system.statement.signals.items():
             name = system.name(own)
-            add(name, guesses[name].shape, signal.lower, signal.upper, guesses[name])
+            is_measured = system.statement.is_measured and not (signal.is_control or signal.is_algebraic)
+            add(name, guesses[name].shape, signal.lower, signal.upper, guesses[name], is_measured=is_measured)
             written.times[name] = system.grid[: system.columns(signal)]
     for name, variable in outline.variables().items():
         add(name, variable.shape, variable.lower, variable.upper, variable.guess)
@@ -109,11 +112,24 @@ def _add_condition(nodes: Nodes, own: str, written: Transcription) -> None:
     points, when = _points(nodes, condition)
     rows = evaluate(system.function(condition.rows), points, nodes.constants)
     bounds = ca.Function("bounds", [system.constants], [condition.bounds])(nodes.constants)
-    _add(written, name, rows, when, *_limits(bounds, condition.sides, rows.size2()))
+    lower, upper = _limits(bounds, condition.sides, rows.size2())
+    if system.statement.is_measured and when is not None and when[0] == 0 and not condition.between_nodes:
+        exempt = _of_states_alone(system, condition.rows)
+        lower[exempt, 0], upper[exempt, 0] = -math.inf, math.inf
+    _add(written, name, rows, when, lower, upper)
     if condition.between_nodes and rows.numel():
         samples = samples_of(nodes, condition)
         written.problem._guard(name, samples.rows, samples.fractions, samples.is_exact)
         written.times[name + SUFFIX] = samples.times
+
+
+def _of_states_alone(system: System, rows: ca.SX) -> list[int]:
+    statement = system.statement
+    chosen = [signal.symbol for signal in statement.signals.values() if signal.is_control or signal.is_algebraic]
+    chosen += [derived.symbol for derived in statement.derived.values() if derived.source in statement.signals]
+    return [
+        k for k, is_open in enumerate(depends(rows, stacked([*chosen, statement.variable_symbols()]))) if not is_open
+    ]
 
 
 def _points(nodes: Nodes, condition: Condition) -> tuple[ca.SX, Array | None]:

@@ -19,6 +19,7 @@
     X(pending)            /* commands that may not have acted yet, and at least one */           \
     X(has_ramps)          /* the controls run straight from node to node */                      \
     X(has_feedback)                                                                              \
+    X(limits_rates)       /* of the controls, which a correction could break */                  \
     X(duration_variable) X(duration_parameter) /* its index, or -1 */
 
 #define IC_LOOP_NUMBERS(X) \

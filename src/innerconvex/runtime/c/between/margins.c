@@ -109,6 +109,14 @@ static double rounded_up(double margin) {
     return ldexp(ceil(8 * mantissa) / 8, exponent);
 }
 
+/* Whether the path may begin or end at the row's limit, as a landing does. A margin there would call for more bulge,
+ * and the next one for more again. Only a point that meets the dynamics can rule that out. */
+static int may_be_pinned(ic_span span, const double *v, double bulge, int is_a_path) {
+    const int is_first = span.left + 1 == span.guard[IC_GUARD_SPANS];
+    const double near = is_a_path ? bulge / 2 : INFINITY;
+    return (is_first && fabs(v[0]) < near) || (span.left == 0 && fabs(v[IC_SURVEYED - 1]) < near);
+}
+
 #define IC_HEADROOM 1.25  /* of a margin over the bulge, which changes with the next round */
 #define IC_OVER_EXCESS 3  /* a failure beside a node needs this many times its size at the next sample */
 #define IC_NO_BULGE 1e-12 /* of a row's values, which is their rounding */
@@ -127,7 +135,7 @@ IC_LINKAGE void ic_set_margins(ic_margins *margins, const ic_findings *findings,
             const int fails = findings && findings->excess[k] > 0;
             const int bulges =
                 bulge > IC_NO_BULGE * (fabs(v[0]) + fabs(v[2])) + ic_tolerance(point->sizes, span.source + row);
-            if (!fails && (!bulges || margins->is_tight)) continue;
+            if (!fails && (!bulges || margins->is_tight || may_be_pinned(span, v, bulge, findings != NULL))) continue;
             const int was_obeyed = fails && ceiling[k] < INFINITY && ic_max(v[1], v[3]) <= ceiling[k] + excess / 2;
             const double needed = ic_max(IC_HEADROOM * bulge, was_obeyed ? IC_OVER_EXCESS * excess - ceiling[k] : 0);
             ceiling[k] = ic_min(ceiling[k], -rounded_up(needed));

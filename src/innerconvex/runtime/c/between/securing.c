@@ -13,7 +13,8 @@ typedef struct {
     double *first_start, *start; /* [variables] of the solve, and of the next round */
     double *fallback;            /* [variables] the last answer that was admissible at the samples */
     ic_output kept;              /* the answer for the best safe point, while the search goes on elsewhere */
-    int is_hasty;
+    int is_hasty, has_other_routes;
+    int has_lost_route; /* the last rounds were given up */
 } rounds;
 
 static void lay_out_rounds(rounds *r, ic_cursor *cursor) {
@@ -89,8 +90,9 @@ static ic_status find_route(rounds *r) {
 
 #define IC_MOST_SAFETY_ROUNDS 16
 #define IC_HASTY_SAFETY_ROUNDS 6 /* for the first route of an exploration, which has others to try */
-#define IC_MOST_DEAD_ENDS 3  /* rounds with no admissible point */
-#define IC_WORTH_A_TRIM 2e-3 /* of the cost */
+#define IC_MOST_DOUBLINGS 3      /* of the cost from round to round, at which a route is left for another */
+#define IC_MOST_DEAD_ENDS 3      /* rounds with no admissible point */
+#define IC_WORTH_A_TRIM 2e-3     /* of the cost */
 
 /* A route that jumps through an obstacle may be a worse start than the first. If that fails too, margins shrink. */
 static void leave_dead_end(rounds *r, int count) {
@@ -107,7 +109,9 @@ static ic_status secure(rounds *r, ic_status status, int is_final) {
     ic_solver *s = r->s;
     const int last = r->is_hasty ? IC_HASTY_SAFETY_ROUNDS : IC_MOST_SAFETY_ROUNDS;
     ic_output *output = r->output;
-    for (int round = 0, dead_ends = 0, trims = 0;; round++, is_final = 1) {
+    double before = INFINITY;
+    r->has_lost_route = 0;
+    for (int round = 0, dead_ends = 0, trims = 0, doublings = 0;; round++, is_final = 1) {
         const int is_admissible = output->admissible;
         const int is_safe = is_admissible && ic_see_answer(&r->safe, &s->trial);
         const double worth = ic_max(IC_WORTH_A_TRIM * fabs(output->cost), ic_accuracy(&s->record, output->cost));
@@ -116,7 +120,10 @@ static ic_status secure(rounds *r, ic_status status, int is_final) {
              !ic_trim_margins(&r->margins, &s->trial, output->multipliers, worth)))
             return status;
         if (ic_is_called_off(&s->watch, IC_UNBOOKED)) return s->watch.status;
-        if (round == last || (!is_admissible && is_final && dead_ends == IC_MOST_DEAD_ENDS))
+        doublings += is_admissible && output->cost - before > ic_size_of_cost(&s->record, before);
+        before = is_admissible ? output->cost : INFINITY;
+        r->has_lost_route = round == last || (r->has_other_routes && doublings == IC_MOST_DOUBLINGS);
+        if (r->has_lost_route || (!is_admissible && is_final && dead_ends == IC_MOST_DEAD_ENDS))
             return is_admissible || r->safe.verdict.admissible ? IC_STALLED : status;
         if (is_admissible || !is_final) {
             ic_copy(r->fallback, output->x, r->plan->variables);
@@ -149,12 +156,14 @@ static ic_status find_safe_point(rounds *r) {
     return secure(r, finish_round(r), 1);
 }
 
-#define IC_MOST_NEW_ROUTES 2
+#define IC_MOST_NEW_ROUTES 6
 
-/* The rounds can run out on a route that slips through a wall between its samples, ever faster. Another goes round. */
+/* A route can slip through a wall between its samples, ever faster as they close in. Another may go round. */
 static ic_status try_other_routes(rounds *r, ic_status status) {
     ic_solver *s = r->s;
-    for (int count = 0; count < IC_MOST_NEW_ROUTES && status == IC_STALLED && !r->safe.verdict.admissible; count++) {
+    for (int count = 0; count < IC_MOST_NEW_ROUTES && r->has_lost_route && !s->watch.stopped; count++) {
+        const ic_verdict before = r->safe.verdict;
+        r->has_other_routes = count + 1 < IC_MOST_NEW_ROUTES;
         ic_reset_margins(&r->margins, r->plan);
         ic_cap_ceilings(&r->margins, r->plan);
         begin_round(r, r->first_start, NULL);
@@ -165,6 +174,8 @@ static ic_status try_other_routes(rounds *r, ic_status status) {
         if (ic_draw_route(s, r->start, NULL)) ic_copy(r->start, s->trial.values, r->plan->variables);
         begin_round(r, r->start, NULL);
         status = secure(r, finish_round(r), 1);
+        const int gains = r->safe.verdict.admissible && (!before.admissible || r->safe.verdict.cost < before.cost);
+        if (!gains && !s->watch.stopped) status = IC_STALLED, r->has_lost_route = 1;
     }
     return status;
 }
@@ -262,11 +273,13 @@ IC_LINKAGE ic_status ic_solve_in(ic_solver *s, const ic_plan *plan, const ic_opt
         return explores ? ic_explore(s, status, output, 0) : status;
     }
     ic_copy(r.first_start, s->trial.values, plan->variables);
+    r.has_other_routes = plan->detours > 0;
     r.is_hasty = explores && plan->detours;
     ic_status status = find_safe_point(&r);
     r.is_hasty = 0;
     if (plan->detours) status = try_other_routes(&r, status);
     answer_safely(&r);
+    r.has_other_routes = 1;
     if (explores) status = explore_safely(&r, status);
     output->is_proven = output->admissible;
     for (int k = 0; k < plan->guards; k++) output->is_proven &= r.safe.verdicts[k] == IC_PROVEN;

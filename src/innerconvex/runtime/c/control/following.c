@@ -90,15 +90,42 @@ static double excess_over(const ic_controller *c, double *allowed, int sets) {
     return excess;
 }
 
+static double mean_control(const ic_controller *c, int control, double begin, double end) {
+    double sum = 0, from = begin;
+    for (int interval = ic_interval_at(c, begin); from < end; interval++) {
+        const double to = interval + 1 < c->loop->intervals ? ic_min(end, node_time(c, interval + 1)) : end;
+        sum += (to - from) * ic_planned_control(c, control, (from + to) / 2), from = to;
+    }
+    return sum / (end - begin);
+}
+
+static double within_bounds(const ic_controller *c, int control, double value) {
+    const ic_index *slot = c->loop->bound_slot + control;
+    return ic_min(c->motion[slot[c->loop->controls]], ic_max(c->motion[*slot], value));
+}
+
+/* The plan's control in the middle of the hold. Across a node the mean serves better, unless it breaks a limit. */
+static void choose_held_control(const ic_controller *c, double time, double hold, double *control) {
+    const ic_loop_plan *loop = c->loop;
+    const double end = ic_min(time + hold, *c->plan.duration);
+    double *trial = c->point + loop->first_control;
+    for (int i = 0; i < loop->controls; i++) control[i] = ic_planned_control(c, i, time + hold / 2);
+    if (ic_interval_at(c, end - 2 * IC_SAME_TIME * loop->period) <= ic_interval_at(c, time)) return;
+    ic_read_plan_at(c, (time + end) / 2);
+    if (loop->limits) excess_over(c, c->reference, 1);
+    for (int i = 0; i < loop->controls; i++) trial[i] = within_bounds(c, i, mean_control(c, i, time, end));
+    if (!loop->limits || excess_over(c, c->reference, 0) == 0) ic_copy(control, trial, loop->controls);
+}
+
 #define IC_MOST_EASINGS 8 /* halvings of a correction that breaks a limit, after which it is dropped */
 
-/* The plan's control in the middle of a hold that begins at this time. With a state, feedback corrects it as far as the
+/* The plan's control for a hold that begins at this time. With a state, feedback corrects it as far as the
  * controls' bounds and the constraints on them allow. */
 IC_LINKAGE void ic_follow_plan(const ic_controller *c, double time, double hold, const double *state, double *control) {
     const ic_loop_plan *loop = c->loop;
     double *trial = c->point + loop->first_control;
-    for (int i = 0; i < loop->controls; i++) control[i] = ic_planned_control(c, i, time + hold / 2);
-    if (!state || !loop->has_feedback) return;
+    choose_held_control(c, time, hold, control);
+    if (!state || !loop->has_feedback || loop->limits_rates) return;
     ic_read_plan_at(c, time);
     for (int k = 0; k < loop->states; k++) {
         c->reference[k] = state[k] - c->point[loop->state_entry[k]];
@@ -106,18 +133,14 @@ IC_LINKAGE void ic_follow_plan(const ic_controller *c, double time, double hold,
     }
     for (int i = 0; i < loop->controls; i++) {
         const double wanted = control[i] + *c->share * ic_dot(c->gains + i * loop->states, c->reference, loop->states);
-        const double lower = c->motion[loop->bound_slot[i]], upper = c->motion[loop->bound_slot[loop->controls + i]];
         if (!isfinite(wanted)) return;
-        c->correction[i] = ic_min(upper, ic_max(lower, wanted)) - control[i];
+        c->correction[i] = within_bounds(c, i, wanted) - control[i];
     }
     ic_copy(trial, control, loop->controls);
     if (loop->limits) excess_over(c, c->reference, 1);
     for (int easings = 0; easings <= IC_MOST_EASINGS; easings++) {
-        for (int i = 0; i < loop->controls; i++) {
-            const double lower = c->motion[loop->bound_slot[i]],
-                         upper = c->motion[loop->bound_slot[loop->controls + i]];
-            trial[i] = ic_min(upper, ic_max(lower, control[i] + ldexp(c->correction[i], -easings)));
-        }
+        for (int i = 0; i < loop->controls; i++)
+            trial[i] = within_bounds(c, i, control[i] + ldexp(c->correction[i], -easings));
         if (loop->limits && excess_over(c, c->reference, 0) > 0) continue;
         ic_copy(control, trial, loop->controls);
         return;

@@ -25,6 +25,8 @@ IC_LINKAGE void ic_from_rows(const ic_plan *plan, const double *jacobian, const 
 IC_LINKAGE void ic_add_symmetric(const ic_plan *plan, int columns, double factor, const double *matrix, const double *x,
                                  double *y);
 IC_LINKAGE void ic_solve_gram(const ic_plan *plan, double *x);
+IC_LINKAGE void ic_add_equalities(const ic_plan *plan, const double *weights, double *unknowns);
+IC_LINKAGE void ic_cancel_by_equalities(const ic_plan *plan, double *gradient, double *multipliers);
 
 /* dense.c */
 typedef struct {

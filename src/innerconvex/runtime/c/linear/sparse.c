@@ -99,3 +99,21 @@ IC_LINKAGE void ic_solve_gram(const ic_plan *p, double *x) {
         x[j] = value;
     }
 }
+
+/* Adds the eliminated equalities' slopes, with these weights. */
+IC_LINKAGE void ic_add_equalities(const ic_plan *p, const double *weights, double *unknowns) {
+    for (int i = 0; i < p->eliminated; i++)
+        for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)
+            unknowns[p->equality_unknown[k]] += p->equality_coefficient[k] * weights[i];
+}
+
+/* Finds their multipliers that best cancel a gradient, and adds their pull to it. */
+IC_LINKAGE void ic_cancel_by_equalities(const ic_plan *p, double *gradient, double *multipliers) {
+    for (int i = 0; i < p->eliminated; i++) {
+        multipliers[i] = 0;
+        for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)
+            multipliers[i] -= p->equality_coefficient[k] * gradient[p->equality_unknown[k]];
+    }
+    ic_solve_gram(p, multipliers);
+    ic_add_equalities(p, multipliers, gradient);
+}

@@ -98,14 +98,16 @@ static inline double ic_row_unit(const ic_sizes *sizes, int row) {
 }
 
 /* thinning.c */
-#define IC_THINNED_TABLES(X)                                                                              \
-    X(row_value)                                                                                          \
-    X(row_start)                                                                                          \
-    X(row_form)                                                                                           \
-    X(row_coefficient)                                                                                    \
-    X(row_source)                                                                                         \
-    X(row_side) X(row_position) X(detour_row) X(pair_start) X(pair_entry) X(link_jacobian) X(group_field) \
-        X(group_value) X(group_form) X(group_row) X(group_owner) X(group_jacobian) X(group_hessian)
+#define IC_THINNED_TABLES(X)                                                                               \
+    X(row_value)                                                                                           \
+    X(row_start)                                                                                           \
+    X(row_form)                                                                                            \
+    X(row_coefficient)                                                                                     \
+    X(row_source)                                                                                          \
+    X(row_side)                                                                                            \
+    X(row_position)                                                                                        \
+    X(detour_row) X(pair_start) X(pair_entry) X(link_jacobian) X(group_field) X(group_value) X(group_form) \
+        X(group_row) X(group_owner) X(group_jacobian) X(group_hessian)
 typedef struct {
     ic_plan plan;
     ic_index *is_awake;            /* [rows] of the whole plan, which the caller sets */

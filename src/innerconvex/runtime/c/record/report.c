@@ -6,17 +6,8 @@ static void recover_eliminated(const ic_context *cx, double *multipliers, double
     const ic_plan *p = cx->plan;
     double *change = cx->scratch.row;
     for (int round = 0; round < 2; round++) { /* the second round refines */
-        for (int i = 0; i < p->eliminated; i++) {
-            change[i] = 0;
-            for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)
-                change[i] -= p->equality_coefficient[k] * gradient[p->equality_unknown[k]];
-        }
-        ic_solve_gram(p, change);
-        for (int i = 0; i < p->eliminated; i++) {
-            multipliers[p->equality_source[i]] += change[i];
-            for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)
-                gradient[p->equality_unknown[k]] += p->equality_coefficient[k] * change[i];
-        }
+        ic_cancel_by_equalities(p, gradient, change);
+        for (int i = 0; i < p->eliminated; i++) multipliers[p->equality_source[i]] += change[i];
     }
 }
 

@@ -23,25 +23,13 @@ static void seed_cone_curvature(const ic_linearisation *lin) {
     }
 }
 
-static void add_equalities(const ic_plan *p, const double *weights, double *unknowns) {
-    for (int i = 0; i < p->eliminated; i++)
-        for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)
-            unknowns[p->equality_unknown[k]] += p->equality_coefficient[k] * weights[i];
-}
-
 /* Finds the eliminated equalities' multipliers that cancel a gradient in the unknowns, and seeds their constant parts.
  * They are also added to `by_source`, if that is given. */
 static void balance_eliminated(const ic_linearisation *lin, double *slots, double *by_source) {
     const ic_plan *p = lin->s->cx.plan;
     double *own = lin->eliminated;
     for (int round = 0; round < 2; round++) { /* the second round refines */
-        for (int i = 0; i < p->eliminated; i++) {
-            own[i] = 0;
-            for (int k = p->equality_start[i]; k < p->equality_start[i + 1]; k++)
-                own[i] -= p->equality_coefficient[k] * slots[p->equality_unknown[k]];
-        }
-        ic_solve_gram(p, own);
-        add_equalities(p, own, slots);
+        ic_cancel_by_equalities(p, slots, own);
         for (int i = 0; i < p->eliminated; i++) {
             const int source = p->equality_source[i];
             if (source >= p->variables) slots[p->constant_term[source - p->variables]] += own[i];
@@ -97,7 +85,7 @@ static void follow_eliminated(const ic_linearisation *lin) {
                 lin->eliminated[i] -= p->equality_coefficient[k] * lin->tangent[p->equality_unknown[k]];
         }
         ic_solve_gram(p, lin->eliminated);
-        add_equalities(p, lin->eliminated, lin->tangent);
+        ic_add_equalities(p, lin->eliminated, lin->tangent);
     }
 }
 

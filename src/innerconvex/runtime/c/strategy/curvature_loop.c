@@ -9,6 +9,16 @@
 #define IC_STEPS_PER_STRIDE 50 /* after each such run, one more step passes between iterates */
 #define IC_LEAST_PROGRESS 1e-3 /* of the accuracy for the best point, and of the cost's size for another */
 
+/* Before any point is admissible: whether the trial point has left the last one that counted. Where the constraints
+ * only just fail, the merit can creep down for ever. */
+static int has_got_on(const ic_solver *s, ic_course *c, ic_survey v) {
+    const ic_verdict now = s->trial.verdict;
+    const int stays = fabs(now.violation - c->milestone.violation) < IC_LEAST_PROGRESS * now.violation &&
+                      fabs(now.cost - c->milestone.cost) < IC_LEAST_PROGRESS * v.size;
+    if (!stays) c->milestone = now;
+    return !stays;
+}
+
 /* Offers the trial point. A long valley takes many steps, which would use up the iterations and
  * flood the history, so later ones are recorded ever more rarely. */
 static void offer_step(ic_solver *s, ic_course *c, int steps, ic_survey v) {
@@ -18,7 +28,9 @@ static void offer_step(ic_solver *s, ic_course *c, int steps, ic_survey v) {
     const ic_urgency urgency = ++c->unrecorded > steps / IC_STEPS_PER_STRIDE ? IC_OFFER : IC_DEFER;
     const int is_progress = ic_offer(&s->record, &s->trial, NAN, urgency);
     if (s->watch.iterations > iterations) c->unrecorded = 0;
-    if (is_progress && (!best.admissible || fabs(best.cost - cost) > IC_LEAST_PROGRESS * v.accuracy)) c->idle = 0;
+    if (is_progress &&
+        (best.admissible ? fabs(best.cost - cost) > IC_LEAST_PROGRESS * v.accuracy : has_got_on(s, c, v)))
+        c->idle = 0;
     const int is_catching_up =
         best.admissible && cost > best.cost && cost < c->lowest_cost - IC_LEAST_PROGRESS * v.size;
     if (!is_catching_up) return;
