@@ -183,13 +183,12 @@ def test_a_guess_chooses_the_route(side):
 
 
 def test_constraints_that_only_just_fail_are_given_up_soon():
+    """From exactly this start, just inside the disc, the merit creeps down without end."""
     car = Trajectory(2.0, 21, hold="zero")
     pose, u = car.state("pose", 3), car.control("u", 2, lower=[0, -2], upper=[1, 2])
     car.dynamics(pose=ca.vertcat(u[0] * ca.cos(pose[2]), u[0] * ca.sin(pose[2]), u[1]))
-    car.start(
-        pose=[2.0247962937834547, -0.4931967785230392, 7.556849977456586]
-    )  # inside the disc, and heading further in
-    car.constrain("disc", ca.norm_2(pose[:2] - [2, 0]) >= 0.5, at=(0.1, "end"))
-    car.minimize(running=ca.sumsqr(pose[:2] - [-0.3296375833365467, -1.9726477292339961]) + 0.1 * ca.sumsqr(u))
-    result = ic.Solver(car.problem(), tolerance=1e-4).solve()
-    assert not result.admissible and result.newton_steps < 3000
+    goal = car.parameter("goal", 2, default=[-0.3296375833365467, -1.9726477292339961])
+    car.start(pose=car.parameter("start", 3, default=[2.0247962937834547, -0.4931967785230392, 7.556849977456586]))
+    car.constrain("disc", ca.norm_2(pose[:2] - [2, 0]) >= 0.5 * (car.time > 0), between_nodes=True)
+    car.minimize(running=ca.sumsqr(pose[:2] - goal) + 0.1 * ca.sumsqr(u))
+    assert ic.Solver(car.problem(), tolerance=1e-4, max_newton_steps=3000).solve().status == "infeasible"
