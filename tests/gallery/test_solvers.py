@@ -10,18 +10,27 @@ import innerconvex as ic
 from benchmarks.support import parametric
 from innerconvex.gallery import EXAMPLES
 
+LARGE = ("swap", "crossing", "landing", "parking", "launch")  # slow under the sanitizers
+
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_gallery_problem(name, tmp_path, shared, monkeypatch):
     solver = ic.Solver(EXAMPLES[name].build(), tolerance=1e-7)
     result = solver.solve()
     assert result.status == "converged"
-    for compiler in (GCC, CLANG_SANITIZED):
+    for compiler in (GCC, CLANG_SANITIZED) if name not in LARGE else (GCC,):
         assert_export_gives_pythons_bits(solver, compiler, tmp_path / compiler.split()[0], shared)
     precise = parametric.with_parameters(with_options(solver, tolerance=parametric.TOLERANCE))
     assert any(max(errors) < 1e-5 for errors in parametric.errors(precise, precise.solve()))
     if name != "crossing":  # whose kinks stall IPOPT, so that it has a test of its own
         assert_ipopt_agrees(name, result, monkeypatch)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", LARGE)
+def test_a_large_export_under_the_sanitizers(name, tmp_path, shared):
+    solver = ic.Solver(EXAMPLES[name].build(), tolerance=1e-7)
+    assert_export_gives_pythons_bits(solver, CLANG_SANITIZED, tmp_path, shared)
 
 
 def assert_ipopt_agrees(name, result, monkeypatch):
