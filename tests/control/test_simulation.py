@@ -73,6 +73,7 @@ def test_a_batch_is_its_flights_whatever_the_workers(controller):
         ({"noise": -1}, ValueError, "noise"),
         ({"truth": {"mass": 1}}, ValueError, "mass"),
         ({"truth": {}, "dynamics": heavier}, ValueError, "not both"),
+        ({"dynamics": {"angle": 0}}, TypeError, "must be a function"),
         ({"dynamics": lambda *_: {"angle": 0}}, ValueError, "spin"),
         ({"dynamics": lambda *_: {"angle": np.nan, "spin": 0}}, FloatingPointError, "not finite"),
     ],
@@ -85,6 +86,8 @@ def test_bad_input(controller, arguments, error, message):
 def test_a_batch_names_the_case_that_fails(controller):
     with pytest.raises(ValueError, match="in case 1"):
         simulate_batch(controller, 0.1, [{}, {"noise": -1}])
+    with pytest.raises(ValueError, match="negative"):
+        simulate_batch(controller, 0.1, -2)
 
 
 def test_the_plot_shows_every_signal_and_the_times(controller):
@@ -99,6 +102,8 @@ def test_a_replay_overwrites_nothing_unasked(controller, tmp_path):
     with pytest.raises(ValueError, match="position"):
         flight.save_html(file, position="angle")
     file.write_text("precious")
+    with pytest.raises(UnicodeEncodeError):
+        flight.save_html(file, title="half a pair: \udcff", overwrite=True)
     with pytest.raises(FileExistsError):
         flight.save_html(file)
     with pytest.raises(ValueError, match="obstacles"):

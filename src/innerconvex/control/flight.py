@@ -101,6 +101,6 @@ class Flight:
         """
         from innerconvex.control.replay import page_of
 
-        page = page_of(self, position, obstacles, title)
-        with open(file, "w" if overwrite else "x", encoding="utf-8") as stream:
+        page = page_of(self, position, obstacles, title).encode()  # which may fail, so before a file is emptied
+        with open(file, "wb" if overwrite else "xb") as stream:
             stream.write(page)

@@ -56,6 +56,8 @@ def simulate(
         raise TypeError(f"controller must be a Controller, not {type(controller).__name__}")
     if not is_number(duration) or duration <= 0:
         raise ValueError(f"duration must be a positive number, not {duration!r:.60}")
+    if dynamics is not None and not callable(dynamics):
+        raise TypeError(f"dynamics must be a function, not {type(dynamics).__name__}")
     if dynamics is not None and truth is not None:
         raise ValueError("give either `truth` for the controller's own model, or `dynamics`, but not both")
     own, loop, generator = controller.fresh(), controller._loop, np.random.default_rng(seed)
@@ -109,6 +111,8 @@ def simulate_batch(
     """
     if isinstance(cases, Mapping | bool):
         raise TypeError(f"cases must be a number or a sequence of mappings, not {type(cases).__name__}")
+    if isinstance(cases, Integral) and int(cases) < 0:
+        raise ValueError(f"the number of cases must not be negative, not {cases}")
     if workers is not None and (not isinstance(workers, Integral) or workers < 1):
         raise ValueError(f"workers must be a positive number of threads, not {workers!r:.60}")
     listed = [{}] * int(cases) if isinstance(cases, int | Integral) else list(cases)
