@@ -17,7 +17,7 @@ C_TESTS = Path(__file__).parents[1] / "c"
 WARNINGS = "-Wall -Wextra -Wpedantic -Werror"
 STRICT = f"-std=c99 {WARNINGS} -ffp-contract=off -fno-math-errno -fno-trapping-math"
 SANITIZERS = "-g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
-GCC, GCC_SANITIZED, CLANG_SANITIZED = "gcc -O1", f"gcc -O0 {SANITIZERS}", f"clang -O0 {SANITIZERS}"
+GCC, GCC_SANITIZED, CLANG_SANITIZED = "gcc -O2", f"gcc -O0 {SANITIZERS}", f"clang -O0 {SANITIZERS}"
 STATUSES = [*ic.Status, "invalid_input"]
 
 
@@ -58,18 +58,18 @@ def link(compiler, program, *inputs):
 def compile_export(compiler, folder, shared, prefix="solver"):
     """Return an export's object files.
 
-    The runtime is the same in every export and slow to compile. So it is built once for each compiler, in `shared` and
-    with wide indices, and this export's copy gives way to declarations of it.
+    The runtime is the same in every export and slow to compile. So it is built once for each compiler and
+    index type, in `shared`, and this export's copy gives way to declarations of it.
     """
     require(compiler)
-    source, runtime = folder / f"{prefix}.c", shared / f"{compiler}.o"
-    source.write_bytes(source.read_bytes().replace(b"#define IC_INDEX int16_t", b"#define IC_INDEX int32_t"))
+    index = "int16_t" if "#define IC_INDEX int16_t" in (folder / f"{prefix}.c").read_text() else "int32_t"
+    runtime = shared / f"{compiler} {index}.o"
     if not runtime.exists():
-        whole, draft = C_TESTS / "shared_runtime.c", shared / f"{os.getpid()}.o"
-        run(f"{compiler} {STRICT} -DIC_INDEX=int32_t", "-I", folder / "runtime", "-c", whole, "-o", draft)
+        source, draft = C_TESTS / "shared_runtime.c", shared / f"{os.getpid()}.o"
+        run(f"{compiler} {STRICT} -DIC_INDEX={index}", "-I", folder / "runtime", "-c", source, "-o", draft)
         draft.replace(runtime)
     shutil.copy(C_TESTS / "shared_runtime.h", folder / "runtime" / "runtime.c")
-    run(f"{compiler} {STRICT} -O0", "-c", source, "-o", folder / f"{prefix}.o")
+    run(f"{compiler} {STRICT} -O0", "-c", folder / f"{prefix}.c", "-o", folder / f"{prefix}.o")
     return folder / f"{prefix}.o", runtime
 
 
