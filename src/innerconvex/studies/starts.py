@@ -16,7 +16,6 @@ from innerconvex.solver import Solver
 from innerconvex.trajectory.dependence import is_nonlinear
 
 _CANDIDATES_PER_START = 8
-_ROUTES_FIRST = 7  # after which plain far starts find more that is new
 _LINEAR_ROWS: WeakKeyDictionary[Solver, ca.Function] = WeakKeyDictionary()
 
 
@@ -63,6 +62,12 @@ def generate_starts(solver: Solver, centre: Array, parameters: Array, count: int
     sizes = np.where(np.isfinite(width) & (width > 0), width / 2, 2 * np.maximum(magnitudes, common))
     project = _projector(matrix, sizes) if len(equalities) else lambda points, _: points
 
+    routes, origin = _routes(solver, centre, parameters, count, seed), project(centre[:, None], right).T
+    reach = np.abs((routes - origin) / sizes).max(axis=1, keepdims=True, initial=0)
+    routes = origin + (routes - origin) * spread / np.maximum(reach, min(spread, 1))
+    if len(routes) == count:
+        return np.asarray(routes)
+
     # Moves that the equalities pass easily are the smooth ones of a trajectory, which change its route.
     generator = np.random.default_rng(seed)
     moves = sizes[:, None] * generator.standard_normal((len(centre), _CANDIDATES_PER_START * count))
@@ -76,11 +81,7 @@ def generate_starts(solver: Solver, centre: Array, parameters: Array, count: int
         if np.all((lower - 1e-9 <= points) & (points <= upper + 1e-9)):
             break
         points = project(np.clip(points, lower, upper), right)
-    routes = _routes(solver, centre, parameters, min(count, max(_ROUTES_FIRST, count // 2)), seed)
-    origin = project(centre[:, None], right).T
-    reach = np.abs((routes - origin) / sizes).max(axis=1, keepdims=True, initial=0)
-    routes = origin + (routes - origin) * spread / np.maximum(reach, min(spread, 1))
-    return np.vstack([routes, *_far_apart(points.T, centre, sizes, count - len(routes))])
+    return np.vstack([routes, _far_apart(points.T, centre, sizes, count - len(routes))])
 
 
 def _routes(solver: Solver, centre: Array, parameters: Array, count: int, seed: int) -> Array:
@@ -99,4 +100,4 @@ def _far_apart(points: Array, centre: Array, sizes: Array, count: int) -> Array:
     for _ in range(count):
         chosen.append(points[np.argmax(nearest)])
         nearest = np.minimum(nearest, np.linalg.norm((points - chosen[-1]) / sizes, axis=1))
-    return np.reshape(chosen, (count, len(centre)))
+    return np.array(chosen)
