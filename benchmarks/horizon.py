@@ -34,7 +34,7 @@ def main() -> None:
             f"{seconds / on_shortest:.3g}",
             f"{seconds / peer[0]:.2f}" if peer else "-",
             f"{build_seconds:.1f}",
-            f"{(plan + 8 * solver._sizes[0]) / nodes / 1e3:.1f}",
+            f"{(plan + 8 * solver._workspace_size) / nodes / 1e3:.1f}",
         ])  # fmt: skip
     header = ["Nodes", "Solved", "Newton steps", "Median (ms)", "Over 25 nodes", "Over fatrop-fast", "Build (s)"]
     print_table([*header, "Plan and workspace (kB a node)"], rows)

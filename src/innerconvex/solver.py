@@ -92,7 +92,9 @@ class Solver:
         self._plan, self._explanation, declarations, notices, self._calls, self._boxes = compiled
         self._has_loose_grids = any(notice.remark is Remark.DISORDER for notice in notices)
         arrays = {name: array.tobytes() for name, array in self._plan.arrays.items()}
-        self._handle, *self._sizes = _native.load(self._plan.sizes, arrays, self._runtime_options)
+        self._handle, self._workspace_size, self._derivatives_size = _native.load(
+            self._plan.sizes, arrays, self._runtime_options
+        )
         settled = frozenset(self._plan.arrays["settled_source"].tolist())
         groups, handle = self._plan.sizes["groups"], None if self._calls else self._handle
         self._context = Context(nlp.names, nlp.maximizes, declarations, settled, nlp, notices, groups, handle)
@@ -206,9 +208,8 @@ class Solver:
             )
         require_prefix(prefix)
         sample = record_sample(self._nlp, parameters, solve_sample)
-        built = Built(
-            self._nlp, self._plan, self._runtime_options, self._sizes[0], self._sizes[1] * bool(derivatives), loop
-        )
+        derivatives_size = self._derivatives_size if derivatives else 0
+        built = Built(self._nlp, self._plan, self._runtime_options, self._workspace_size, derivatives_size, loop)
         write_folder(folder, project_files(built, prefix, sample))
         return sample.answer
 

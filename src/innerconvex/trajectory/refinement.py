@@ -29,7 +29,7 @@ class Request(NamedTuple):
 
 class Refinement:
     def __init__(self, assembly: Assembly, options: dict[str, Any]) -> None:
-        self.assembly, self._options = assembly, options
+        self.assembly = assembly
         problem, self.times, _ = transcribe(assembly)
         self.solver = Solver(problem, **options)
         self.tolerance = self.solver._options["feasibility_tolerance"]

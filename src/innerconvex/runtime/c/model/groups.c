@@ -59,6 +59,13 @@ IC_LINKAGE void ic_pass_to_next_group(ic_group *g) {
     }
 }
 
+/* Its places are the totals over all groups. */
+IC_LINKAGE ic_group ic_group_after_last(const ic_plan *p) {
+    ic_group g = ic_first_group(p);
+    for (; g.number < p->groups; ic_pass_to_next_group(&g)) ic_read_group(&g, p);
+    return g;
+}
+
 static int lane_scratch_of(const ic_group *g) {
     const int lines = (g->outputs + 2) * (g->inputs + 6) + g->constants + ic_triangle(g->width);
     return lines * g->lanes + (g->second_order ? ic_clip_scratch(g->inputs, g->lanes) : 0);

@@ -124,6 +124,7 @@ IC_LINKAGE void ic_thin(ic_thinning *thinning, const ic_plan *whole);
 IC_LINKAGE ic_group ic_first_group(const ic_plan *plan);
 IC_LINKAGE void ic_read_group(ic_group *group, const ic_plan *plan);
 IC_LINKAGE void ic_pass_to_next_group(ic_group *group);
+IC_LINKAGE ic_group ic_group_after_last(const ic_plan *plan);
 IC_LINKAGE void ic_lay_out_groups(ic_context *cx, ic_cursor *cursor);
 IC_LINKAGE void ic_gather(const ic_group *group, double *lines, const double *source, const ic_index *index, int count);
 IC_LINKAGE void ic_scatter(const ic_group *group, double *target, const ic_index *index, const double *lines,

@@ -4,19 +4,13 @@
  */
 #include "model.h"
 
-static ic_group group_after_last(const ic_plan *p) {
-    ic_group g = ic_first_group(p);
-    for (; g.number < p->groups; ic_pass_to_next_group(&g)) ic_read_group(&g, p);
-    return g;
-}
-
 /* The indices take the same room whatever their type. */
 static ic_index *take_indices(ic_cursor *cursor, ptrdiff_t count) {
     return (ic_index *)(void *)ic_take_unset(cursor, (int)(count + 1) / 2);
 }
 
 IC_LINKAGE void ic_lay_out_thinning(ic_thinning *t, const ic_plan *p, ic_cursor *cursor) {
-    const ic_group end = group_after_last(p);
+    const ic_group end = ic_group_after_last(p);
     const int rows = ic_row_count(p), slopes = ic_slope_count(p);
     ic_index **const by_row[] = {&t->is_awake, &t->place,      &t->row_value,  &t->row_start,   &t->row_source,
                                  &t->row_side, &t->detour_row, &t->pair_start, &t->row_position};

@@ -6,8 +6,7 @@
 #include "sensitivity.h"
 
 IC_LINKAGE void ic_lay_out_linearisation(ic_linearisation *lin, const ic_plan *p, ic_cursor *cursor) {
-    ic_group end = ic_first_group(p);
-    for (; end.number < p->groups; ic_pass_to_next_group(&end)) ic_read_group(&end, p);
+    const ic_group end = ic_group_after_last(p);
     const struct {
         double **arrays[3];
         int length;
