@@ -6,7 +6,9 @@ import os
 import random
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 import typer
@@ -16,6 +18,7 @@ import innerconvex as ic
 from innerconvex.cli import application
 from innerconvex.cli.ampl_protocol import serve
 from innerconvex.interop.ampl import read_nl
+from innerconvex.interop.sol_file import write_sol
 
 FUNCTIONS = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh atanh"
 # Minimise (x - 3)^2 + x / 2 with 2 x <= 4 and 0 <= x <= 5, from x = 1. The least cost is 2.
@@ -130,6 +133,32 @@ def test_the_sol_file_holds_the_status(tmp_path, monkeypatch, change, options, c
     lines = (tmp_path / "small.sol").read_text().splitlines()
     assert lines[2:11] == "Options 3 1 1 0 1 1 1 1".split() and lines[-1] == f"objno 0 {code}"
     assert code or list(map(float, lines[11:13])) == pytest.approx([-0.75, 2], abs=1e-6)
+
+
+@pytest.mark.parametrize("limit", [{"max_iter": 0}, {"time_limit": 0}])
+@pytest.mark.parametrize(("start", "codes"), [(0.5, range(400, 450)), (3.0, range(470, 500))])
+def test_the_code_at_a_limit_says_whether_the_point_is_feasible(limit, start, codes, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=start)
+    model.cost, model.inside = pyo.Objective(expr=model.x), pyo.Constraint(expr=model.x**4 <= 1)
+    outcome = pyo.SolverFactory("innerconvex").solve(model, options=limit)
+    assert outcome.solver.id in codes and (model.inside.uslack() >= 0) == (start < 1)
+    assert outcome.solver.termination_condition == pyo.TerminationCondition.maxIterations
+
+
+@pytest.mark.parametrize("admissible", [True, False])
+@pytest.mark.parametrize("status", [s for s in ic.Status if s not in ("converged", "infeasible", "invalid_number")])
+def test_no_code_misstates_feasibility(tmp_path, status, admissible):
+    """The ranges are those that AMPL's own drivers print with `-!`."""
+    nothing = np.zeros(0)
+    result = SimpleNamespace(
+        status=status, admissible=admissible, message="", x=nothing, constraint_multipliers=nothing
+    )
+    write_sol(tmp_path / "model.sol", "innerconvex", result, [], False)
+    code = int((tmp_path / "model.sol").read_text().split()[-1])
+    assert code in ([*range(300, 350), *range(400, 450)] if admissible else [*range(350, 400), *range(470, 1000)])
+    assert (300 <= code < 400) == (status == "unbounded")
 
 
 @pytest.mark.parametrize(

@@ -10,18 +10,18 @@ import numpy as np
 from innerconvex.reporting.status import Status
 from innerconvex.result import Result
 
-# AMPL reads the hundreds: solved, infeasible, unbounded, stopped short, and failed.
+# The codes at an admissible point and without one. AMPL reads the hundreds as solved, infeasible, unbounded, stopped
+# short and failed. 300 to 349 and 400 to 449 promise a feasible point, and 350 to 399 and 470 to 499 deny one.
 _CODES = {
-    Status.CONVERGED: 0,
-    Status.INFEASIBLE: 200,
-    Status.UNBOUNDED: 300,
-    Status.ITERATION_LIMIT: 400,
-    Status.TIME_LIMIT: 401,
-    Status.INTERRUPTED: 402,
-    Status.STALLED: 403,
-    Status.INVALID_NUMBER: 501,
+    Status.CONVERGED: (0, 0),
+    Status.INFEASIBLE: (200, 200),
+    Status.UNBOUNDED: (300, 350),
+    Status.ITERATION_LIMIT: (400, 470),
+    Status.TIME_LIMIT: (401, 471),
+    Status.INTERRUPTED: (402, 472),
+    Status.STALLED: (403, 500),
+    Status.INVALID_NUMBER: (501, 501),
 }
-_STALLED_INADMISSIBLE = 500
 
 
 def require_replaceable(path: Path) -> None:
@@ -33,7 +33,7 @@ def require_replaceable(path: Path) -> None:
 def write_sol(path: Path, heading: str, result: Result, header_options: Sequence[int], maximizes: bool) -> None:
     # AMPL's dual is the rise of the objective with the constraint's limit.
     duals = np.nan_to_num(result.constraint_multipliers * (1 if maximizes else -1)).tolist()
-    code = _STALLED_INADMISSIBLE if result.status is Status.STALLED and not result.admissible else _CODES[result.status]
+    code = _CODES[result.status][not result.admissible]
     counts = [len(header_options), *header_options, len(duals), len(duals), len(result.x), len(result.x)]
     message = " ".join(f"{heading}: {result.message}".split())
     lines = [message, "", "Options", *map(repr, [*counts, *duals, *result.x.tolist()]), f"objno 0 {code}", ""]
