@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from innerconvex.common.errors import NoDerivativeError
 from innerconvex.model.names import Array, numbers
 from innerconvex.reporting.status import Status
 from innerconvex.result import Result
 from innerconvex.trajectory import inspection, storage
 from innerconvex.trajectory.inputs import TIME_SLACK, count
 from innerconvex.trajectory.leg import Leg
+from innerconvex.trajectory.sensitivity import PathSensitivity
 from innerconvex.trajectory.system import Mesh, System
 
 if TYPE_CHECKING:
@@ -150,6 +152,12 @@ class TrajectoryResult:
             parts = [leg.at(flat[owners == number]) for number, leg in enumerate(legs)]
             rows = {name: values[order] for name, values in _joined(parts).items()}
         return {name: p.reshape(times.shape + p.shape[1:] * (p.shape[1] > 1))[()] for name, p in rows.items()}
+
+    def sensitivity(self) -> PathSensitivity:
+        """Return the derivatives of this path in the parameters, or raise `NoDerivativeError` with the reason."""
+        if self.status is not Status.CONVERGED:
+            raise NoDerivativeError(f"no derivative exists: the solve ended as '{self.status}', and not at an optimum")
+        return PathSensitivity(self.result, self._legs, self._constants("variables") | self._constants("parameters"))
 
     def __getitem__(self, name: str) -> Any:
         statements = [system.statement for system in self._systems]
