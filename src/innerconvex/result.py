@@ -13,6 +13,7 @@ from innerconvex.common.errors import ModelError, NoDerivativeError
 from innerconvex.model.guards import VERDICTS, plain_hidden
 from innerconvex.model.names import Array, Layout, Names
 from innerconvex.model.nlp import Nlp
+from innerconvex.model.samples import Samples, is_of_samples, samples_at
 from innerconvex.model.stored import VERSION, require_known_version
 from innerconvex.model.tables import Notice
 from innerconvex.reporting.display import Summary, result_summary
@@ -261,11 +262,19 @@ class Result:
         answer = [self._vector(0), self.parameters, np.r_[self._vector(2), self._vector(3)], self._hidden()]
         return Sensitivity(self._context.handle, self._context.names, answer)
 
+    @cached_property
+    def _samples(self) -> Samples:
+        return samples_at(self._context.nlp, self._vector(0), self.parameters, self._vector(3))
+
     def __getitem__(self, name: str) -> Any:
+        if is_of_samples(name) and name in self._samples.values:
+            return self._samples.values[name]
         return self._named(name, zip(self._context.names, (self.x, self.parameters, self.constraints), strict=True))
 
     def multiplier(self, name: str) -> Any:
         """Return the multipliers of a named constraint, or of a named variable's bounds."""
+        if is_of_samples(name) and name in self._samples.multipliers:
+            return self._samples.multipliers[name]
         names = self._context.names
         return self._named(
             name, ((names.variables, self.bound_multipliers), (names.constraints, self.constraint_multipliers))
@@ -300,6 +309,7 @@ class Result:
             "maximizes": self._context.maximizes,
             "message": self.message,
             "between_nodes": self._verdicts,
+            "samples": tuple(self._samples),
             "numbers": [np.frombuffer(data) for data in (self._report, self._history, self._parameters)],
         }
 
@@ -308,3 +318,4 @@ class Result:
         self._context = Context(Names(*map(Layout, state["shapes"])), state["maximizes"], {}, frozenset(), None)
         self._report, self._history, self._parameters = (array.astype(float).tobytes() for array in state["numbers"])
         self.message, self._verdicts = state["message"], state.get("between_nodes", {})
+        self._samples = Samples(*state.get("samples", ({}, {})))

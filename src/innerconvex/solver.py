@@ -24,6 +24,7 @@ from innerconvex.solving.compilation import compile_nlp
 from innerconvex.solving.host import Host
 from innerconvex.solving.options import runtime_options, seconds_of
 from innerconvex.solving.progress import IterationTable
+from innerconvex.solving.warm_starts import present_multipliers, warm_start
 
 _FLOAT = np.dtype(float)
 
@@ -133,9 +134,8 @@ class Solver:
         may_explore: bool,
     ) -> Result:
         if isinstance(x0, Result):
-            if multipliers is None and x0.admissible:
-                multipliers = x0.bound_multipliers, x0.constraint_multipliers
-            x0 = x0.x
+            x0, lent = warm_start(x0, self._nlp)
+            multipliers = lent if multipliers is None else multipliers
         limit = math.inf if time_limit is None else seconds_of(time_limit)
         warm = b"" if multipliers is None else self._pack_multipliers(multipliers)
         table = IterationTable() if (self._options["verbose"] if verbose is None else verbose) else None
@@ -197,7 +197,8 @@ class Solver:
 
         def solve_sample(choice: Any) -> tuple[Array | None, Result]:
             values = self._pack_parameters(choice)
-            start = None if x0 is None else self._pack_start(x0.x if isinstance(x0, Result) else x0, values)
+            point = warm_start(x0, self._nlp)[0] if isinstance(x0, Result) else x0
+            start = None if point is None else self._pack_start(point, values)
             return start, self.solve(start, values, verbose=False)
 
         if self._calls:
@@ -238,6 +239,7 @@ class Solver:
         if not isinstance(multipliers, tuple | list) or len(multipliers) != 2:
             raise TypeError("multipliers must be a pair: those of the bounds, and those of the constraints")
         layouts = self._nlp.names.variables, self._nlp.names.constraints
+        multipliers = multipliers[0], present_multipliers(multipliers[1], self._nlp)
         return b"".join(
             layout.pack(values, "multipliers", np.zeros(layout.size)).tobytes()
             for layout, values in zip(layouts, multipliers, strict=True)

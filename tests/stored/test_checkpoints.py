@@ -20,7 +20,7 @@ def solver():
     return ic.Solver(models.problem, ic.Taylor(order=4))
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=[1, 2, 3])
 def unfinished(request, tmp_path):
     """A file of each format, with the first three of the four goals."""
     return copied(request.param, "unfinished.db", tmp_path)
@@ -62,7 +62,7 @@ def test_a_stored_file_resumes_whole(solver, unfinished):
 
 
 @pytest.mark.parametrize("kind", ["log", "hinge", "bound"])
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 3])
 def test_a_model_that_differs_only_far_from_zero(tmp_path, kind, version):
     path = copied(1, f"{kind}.db", tmp_path) if version == 1 else tmp_path / "new.db"
     assert records(solve_batch(*models.far_from_zero(kind), checkpoint=path)) == stored_records(path)

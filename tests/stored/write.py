@@ -1,9 +1,11 @@
 """Writes files of the stored formats: `python write.py FOLDER PART...`, with the parts in `WRITERS`.
 
 `version_1` is from commit 0c80182. Its `objects` had the lowest CasADi and NumPy, so that every allowed
-version opens them. Never write a kept file again: a new format gets a new folder.
+version opens them. The folder `version_2/trajectories` is from commit 033fd58.
+Never write a kept file again: a new format gets a new folder.
 """
 
+import lzma
 import pickle
 import shutil
 import sqlite3
@@ -14,6 +16,7 @@ from pathlib import Path
 
 import casadi as ca
 import models
+import trajectories
 from typer.testing import CliRunner
 
 import innerconvex as ic
@@ -70,6 +73,30 @@ def write_checkpoints(folder):
         solve_batch(*models.far_from_zero(kind), checkpoint=folder / f"{kind}.db")
 
 
+def write_trajectory_checkpoints(folder):
+    """The files are compressed, as most of their pages are empty."""
+    (folder / "trajectories").mkdir(parents=True)
+    for name in trajectories.FAMILY:
+        with tempfile.TemporaryDirectory() as scratch:
+            path, start = Path(scratch, "batch.db"), trajectories.STARTS.get(name)
+            batch = solve_batch(trajectories.solver_of(name), trajectories.CASES, start, checkpoint=path)
+            assert all(result.admissible for result in batch.results), name
+            if name not in trajectories.FINISHED:
+                with closing(sqlite3.connect(path, isolation_level=None)) as database:
+                    database.executescript("DELETE FROM results WHERE number = 2; VACUUM")
+            (folder / "trajectories" / f"{name}.db.xz").write_bytes(lzma.compress(path.read_bytes()))
+
+
+def write_guarded_results(folder):
+    """For each trajectory: its plain solver, that one's result, and a planner with its path."""
+    objects = {}
+    for name in trajectories.GUARDED:
+        solver, planner = trajectories.solver_of(name), TrajectorySolver(trajectories.FAMILY[name](), tolerance=1e-4)
+        objects[name] = solver, solver.solve(), planner, planner.solve()
+    with ca.global_pickle_context():
+        (folder / "trajectories" / "guarded.pickle.xz").write_bytes(lzma.compress(pickle.dumps(objects)))
+
+
 def write_outputs(folder):
     scratch = Path(tempfile.mkdtemp())
     (folder / "cases.csv").write_text("name,goal[0],goal[1]\nnear,0.3,0.4\nsouth,0,-0.25\n")
@@ -90,6 +117,8 @@ WRITERS = {
     "trajectories": write_trajectories,
     "guarded": write_guarded,
     "checkpoints": write_checkpoints,
+    "trajectory_checkpoints": write_trajectory_checkpoints,
+    "guarded_results": write_guarded_results,
     "outputs": write_outputs,
 }
 

@@ -120,8 +120,8 @@ def test_a_checkpoint_refuses_other_work_and_other_files(solver, tmp_path):
         solve_batch(solver, GOALS, checkpoint=notes)
     assert notes.read_text().startswith("keep me")
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 3")
-    with pytest.raises(ValueError, match="format 3; upgrade"):
+        database.execute("PRAGMA user_version = 4")
+    with pytest.raises(ValueError, match="format 4; upgrade"):
         solve_batch(solver, GOALS[:3], checkpoint=path)
 
 

@@ -40,9 +40,9 @@ def table(kind: str, name: str, values: NDArray[Any]) -> str:
 class Structure:
     """A layout as a C structure of doubles, whose memory is the flat vector. Empty blocks are left out."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, taken: Iterable[str] = ()) -> None:
         self.layout = layout
-        self.members = identifiers(name for name, shape in layout.shapes.items() if math.prod(shape))
+        self.members = identifiers((name for name, shape in layout.shapes.items() if math.prod(shape)), taken)
 
     def declaration(self) -> str:
         lines = []

@@ -42,10 +42,10 @@ def require_prefix(prefix: object) -> None:
         raise ValueError(f"the prefix {prefix!r} is taken by the C library, the build or the runtime; choose another")
 
 
-def identifiers(names: Iterable[str]) -> dict[str, str]:
+def identifiers(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str]:
     """Return a distinct identifier for each name. A name that is already a safe identifier stays as it is."""
     wanted = {name: _identifier(name) for name in names}
-    used = {name for name, identifier in wanted.items() if name == identifier}
+    used = {name for name, identifier in wanted.items() if name == identifier}.union(taken)
     for name, identifier in wanted.items():
         if name != identifier:
             numbered = (_unreserved(f"{identifier.rstrip('_')}_{number}") for number in count(2))

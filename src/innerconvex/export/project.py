@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from innerconvex.export.declarations import Structure, listed, number, table
 from innerconvex.export.sample import Sample
+from innerconvex.export.sampled_rows import sample_code
 from innerconvex.model.names import Layout
 from innerconvex.model.nlp import Nlp
+from innerconvex.model.samples import sample_layout
 from innerconvex.plan.tables import Plan
 from innerconvex.reporting.status import Status
 
@@ -56,7 +58,11 @@ def project_files(solver: Built, prefix: str, sample: Sample) -> dict[str, str]:
     """Return the files by their paths in the export."""
     fields = {"prefix": prefix, "PREFIX": prefix.upper(), "version": metadata.version("innerconvex")}
     fields |= (
-        _interface(solver) | _plan(solver) | _sample(solver, prefix, sample) | _derivatives(solver) | _loop(solver)
+        _interface(solver, prefix)
+        | _plan(solver)
+        | _sample(solver, prefix, sample)
+        | _derivatives(solver)
+        | _loop(solver)
     )
     extras = ["derivatives"] * bool(solver.derivatives_size) + ["controller"] * bool(solver.loop)
     parts = {
@@ -96,13 +102,15 @@ def _memory(name: str, copies: int, own: int) -> dict[str, str]:
     }
 
 
-def _interface(solver: Built) -> dict[str, str]:
+def _interface(solver: Built, prefix: str) -> dict[str, str]:
     names, hidden = solver.nlp.names, solver.plan.sizes["hidden"]
     copies = names.parameters.size + 4 * names.variables.size + 3 * names.constraints.size
     margins = f"    double margins[{hidden}]; /* where and how far inside they were imposed, for derivatives */\n"
+    sampled, scratch = _sampled_rows(solver.nlp, prefix)
     return (
         _structures(names._asdict())
-        | _memory("workspace", copies, solver.workspace_size)
+        | sampled
+        | _memory("workspace", copies, max(solver.workspace_size, scratch))
         | {
             "margins_member": margins if hidden else "",
             "cost_meaning": "minus the objective, which is maximised" if solver.nlp.maximizes else "at x",
@@ -110,6 +118,24 @@ def _interface(solver: Built) -> dict[str, str]:
             "status_names": listed(f'"{status}"' for status in Status),
         }
     )
+
+
+def _sampled_rows(nlp: Nlp, prefix: str) -> tuple[dict[str, str], int]:
+    """Return the text for the rows "NAME at samples", and how much of the workspace they need after a solve."""
+    layout = sample_layout(nlp)
+    if not layout.size:
+        return {"samples_size": "0", "samples_members": "", "samples_c": "", "samples_call": ""}, 0
+    code, taken = sample_code(nlp), Structure(nlp.names.constraints).members.values()
+    note = (
+        f"    /* The rest is output only, and lies behind the flat vector of {prefix.upper()}_CONSTRAINTS doubles. */"
+    )
+    source = _Template((_TEMPLATES / "samples.c.part").read_text("utf-8")).substitute(code.fields, prefix=prefix)
+    return {
+        "samples_size": str(layout.size),
+        "samples_members": f"{note}\n{Structure(layout, taken).declaration()}\n",
+        "samples_c": source,
+        "samples_call": "    ic_deliver_samples(&output, given, given + IC_COPIES, result);\n",
+    }, code.slots
 
 
 def _derivatives(solver: Built) -> dict[str, str]:

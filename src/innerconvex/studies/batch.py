@@ -91,9 +91,10 @@ def _jobs_of(solver: Solver, cases: list[Any], x0: Any) -> tuple[list[Job], dict
     for number, case in enumerate(cases):
         try:
             parameters, start = solver._pack_parameters(case), x0(case) if callable(x0) else x0
+            named = tuple(start) if isinstance(start, Mapping) else None
             if start is not None and not isinstance(start, Result):
                 start = solver._pack_start(start, parameters)
-            jobs.append(Job(number, start, parameters))
+            jobs.append(Job(number, start, parameters, named))
         except Exception as error:
             errors[number] = error
     return jobs, errors

@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.model.names import Array
+from innerconvex.model.nlp import Nlp
 from innerconvex.reporting.status import Status
 from innerconvex.result import Result
 from innerconvex.solver import Solver
@@ -28,14 +29,40 @@ _KINKS = frozenset(
 )
 
 
-def fingerprint(solver: Solver, jobs: Sequence[Job], time_limit: float | None) -> str:
+def audit_for(stored: object, solver: Solver, jobs: Sequence[Job], time_limit: float | None) -> Audit | None:
+    """Return the judge of a file's records, or None if its stored fingerprint is that of other work.
+
+    The file may hold the solver's own model, or the first release's transcription of the same trajectory.
+    """
+    nlp = solver._nlp
+    if stored != _fingerprint(nlp, solver, jobs, time_limit):
+        earlier = nlp.origin.first_release and nlp.origin.first_release()
+        if earlier is None:
+            return None
+        nlp, jobs = earlier, [_restarted(job, solver._nlp, earlier) for job in jobs]
+        if stored != _fingerprint(nlp, solver, jobs, time_limit):
+            return None
+    return Audit(nlp, solver._options["feasibility_tolerance"], jobs)
+
+
+def _restarted(job: Job, present: Nlp, earlier: Nlp) -> Job:
+    """Complete a start that was given by name with the earlier transcription's guess."""
+    if job.named is None:
+        return job
+    start = earlier.data(job.parameters)[2].full().ravel()
+    for name in earlier.names.variables.shapes.keys() & job.named:
+        start[earlier.names.variables.slices[name]] = job.start[present.names.variables.slices[name]]
+    return job._replace(start=start)
+
+
+def _fingerprint(nlp: Nlp, solver: Solver, jobs: Sequence[Job], time_limit: float | None) -> str:
     """Return what a file of this format holds for this work. Any change here would lock such files out."""
-    names, digest = solver._nlp.names, hashlib.sha256()
+    names, digest = nlp.names, hashlib.sha256()
     options = {name: solver._options[name] for name in _OPTIONS}
     digest.update(repr(([layout.shapes for layout in names], options, time_limit)).encode())
     for low, high in ((0.1, 0.9), (-3.0, 3.0)):
         x, p = (low + (high - low) * ((np.arange(1, layout.size + 1) * 0.618034) % 1) for layout in names[:2])
-        values = np.concatenate([value.full().ravel() for value in solver._nlp.function(x, p)])
+        values = np.concatenate([value.full().ravel() for value in nlp.function(x, p)])
         digest.update(" ".join(f"{value:.9g}" for value in values).encode())
     for job in jobs:
         digest.update(repr(job.number).encode())
@@ -46,11 +73,11 @@ def fingerprint(solver: Solver, jobs: Sequence[Job], time_limit: float | None) -
 
 
 class Audit:
-    """Compares stored results with the present model."""
+    """Compares stored results with the model that they should have come from."""
 
-    def __init__(self, solver: Solver) -> None:
-        function = solver._nlp.function
-        self._tolerance = solver._options["feasibility_tolerance"]
+    def __init__(self, nlp: Nlp, tolerance: float, jobs: Sequence[Job]) -> None:
+        self.nlp, self._tolerance, self._jobs = nlp, tolerance, {job.number: job for job in jobs}
+        function = nlp.function
         x, p = function.sx_in()
         cost, g, lower, upper, guess, _ = function(x, p)
         size, multipliers = x.numel(), ca.SX.sym("multipliers", g.numel())
@@ -62,8 +89,9 @@ class Audit:
             slopes = [ca.gradient(cost, x), ca.gradient(ca.dot(multipliers, g), x)]
             self._slopes = ca.Function("slopes", [x, p, multipliers], slopes)
 
-    def fault(self, result: Result, job: Job) -> str | None:
+    def fault(self, result: Result, number: int) -> str | None:
         """Return the part of the result that is not this model's for this case, if any."""
+        job = self._jobs[number]
         try:
             status, history, iterations = result.status, result.history, result.iterations
         except (ValueError, IndexError, OverflowError):

@@ -22,6 +22,7 @@ class Job(NamedTuple):
     number: int
     start: Any
     parameters: Any
+    named: tuple[str, ...] | None = None  # the variables that the start gave by name. The guess filled the rest
 
 
 Outcome = tuple[int, Result | Exception]

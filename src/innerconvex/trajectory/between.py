@@ -32,6 +32,7 @@ class Samples(NamedTuple):
     fractions: ca.SX  # with a column for each span
     times: Array  # of the intervals
     is_exact: bool
+    cuts: Array  # the fractions of an interval at which its spans begin and end
 
 
 def samples_of(nodes: Nodes, condition: Condition) -> Samples:
@@ -54,7 +55,7 @@ def samples_of(nodes: Nodes, condition: Condition) -> Samples:
         )
         for k in range(fractions.size1())
     ]
-    return Samples(ca.vertcat(*rows), ca.reshape(fractions, 2, -1), system.middles[intervals], is_exact)
+    return Samples(ca.vertcat(*rows), ca.reshape(fractions, 2, -1), system.middles[intervals], is_exact, cuts)
 
 
 def _points(nodes: Nodes, columns: list[int], ends: Array, fractions: ca.SX, only_chains: bool) -> ca.SX:

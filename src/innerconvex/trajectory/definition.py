@@ -13,7 +13,8 @@ from innerconvex.model.nlp import expression, filled
 from innerconvex.problem import Problem
 from innerconvex.trajectory import inputs
 from innerconvex.trajectory.declarations import Declarations
-from innerconvex.trajectory.schemes import first_assembly
+from innerconvex.trajectory.identity import Stated
+from innerconvex.trajectory.plain_problem import plain_problem
 from innerconvex.trajectory.statement import (
     DURATION,
     Condition,
@@ -26,7 +27,6 @@ from innerconvex.trajectory.statement import (
     is_infinite,
     stacked,
 )
-from innerconvex.trajectory.transcription import transcribe
 
 
 class Trajectory(Declarations):
@@ -259,7 +259,7 @@ class Trajectory(Declarations):
 
     def problem(self) -> Problem:
         """Return the problem on the nodes, with its first guess, for `Solver`, studies or export."""
-        return transcribe(first_assembly(self._outline())).problem
+        return plain_problem(self._outline(), Stated([self._statement]))
 
     def _outline(self) -> Outline:
         if self._statement.mission:

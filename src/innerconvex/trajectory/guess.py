@@ -23,8 +23,11 @@ _SLACK = 1e-10  # lets equalities repeat or contradict each other
 _NEGLIGIBLE = 1e-15
 
 
-def first_guess(assembly: Assembly) -> dict[str, ca.SX]:
-    """Return each state and control at its nodes, by the problem's names and in terms of the statement's parameters."""
+def first_guess(assembly: Assembly, summed: ca.SX | None = None) -> dict[str, ca.SX]:
+    """Return each state and control at its nodes, by the problem's names and in terms of the statement's parameters.
+
+    `summed` fixes the order in which the formula adds the parameters' terms, and so its rounding.
+    """
     outline, layout = assembly.outline, assembly.signal_layout()
     signals = {name: ca.SX.sym("signal", *shape) for name, shape in layout.shapes.items()}
     constants = {name: entry.guess for name, entry in outline.variables().items()}
@@ -46,7 +49,9 @@ def first_guess(assembly: Assembly) -> dict[str, ca.SX]:
         first += own.numel()
     weights = sp.csr_array(sp.block_diag(blocks) + _RIDGE * sp.eye_array(layout.size))
     target = stacked(_target(nodes, name) for nodes in paths for name in nodes.system.statement.signals)
-    guess = target - _correction(weights, matrix, ca.substitute(equalities[rows.tolist(), :], unknowns, target))
+    misses = ca.substitute(equalities[rows.tolist(), :], unknowns, target)
+    parameters = stacked(ca.symvar(misses)) if summed is None else summed  # a map among them would add many columns
+    guess = target - _correction(weights, matrix, misses, parameters)
     return {name: ca.reshape(guess[part], layout.shapes[name]) for name, part in layout.slices.items()}
 
 
@@ -100,12 +105,12 @@ def _weights(system: System, name: str, effects: Array, is_governed: np.ndarray)
     return sp.kron(bending, sp.diags_array(1.0 * ~is_governed[system.layout.slices[name]]))
 
 
-def _correction(weights: sp.csr_array, matrix: sp.csr_array, misses: ca.SX) -> ca.SX:
+def _correction(weights: sp.csr_array, matrix: sp.csr_array, misses: ca.SX, parameters: ca.SX) -> ca.SX:
     """Return the least change whose product with the matrix equals the misses."""
     size, count = weights.shape[0], matrix.shape[0]
     if not count:
         return ca.SX.zeros(size)
-    columns, factors = _factored(misses)
+    columns, factors = _factored(misses, parameters)
     exact = sp.block_array([[weights, matrix.T], [matrix, None]], format="csc")
     solver = splu(sp.csc_array(exact - sp.diags_array(np.r_[np.zeros(size), np.full(count, _SLACK)])))
     right = np.vstack([np.zeros((size, columns.shape[1])), columns])
@@ -116,9 +121,8 @@ def _correction(weights: sp.csr_array, matrix: sp.csr_array, misses: ca.SX) -> c
     return ca.densify(ca.DM(sp.csc_matrix(change)) @ factors)
 
 
-def _factored(misses: ca.SX) -> tuple[Array, ca.SX]:
+def _factored(misses: ca.SX, parameters: ca.SX) -> tuple[Array, ca.SX]:
     """Write the misses as numeric columns times a few expressions, which keeps the formula short."""
-    parameters = stacked(ca.symvar(misses))  # a map among the others would make the columns many
     curved = np.flatnonzero(is_nonlinear(misses, parameters)).tolist()
     affine = ca.SX(misses)
     affine[curved, :] = 0

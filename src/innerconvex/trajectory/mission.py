@@ -13,10 +13,10 @@ from innerconvex.problem import Problem
 from innerconvex.trajectory import inputs
 from innerconvex.trajectory.declarations import Declarations
 from innerconvex.trajectory.definition import Trajectory
+from innerconvex.trajectory.identity import Stated
 from innerconvex.trajectory.joins import outline_of
-from innerconvex.trajectory.schemes import first_assembly
+from innerconvex.trajectory.plain_problem import plain_problem
 from innerconvex.trajectory.statement import Join, Outline, Statement, stacked
-from innerconvex.trajectory.transcription import transcribe
 
 
 class Mission(Declarations):
@@ -72,7 +72,7 @@ class Mission(Declarations):
 
     def problem(self) -> Problem:
         """Return the problem on the nodes, in which a phase's names begin with its own and a dot."""
-        return transcribe(first_assembly(self._outline())).problem
+        return plain_problem(self._outline(), Stated([self._statement, *self._phases.values()], self._joins))
 
     def _outline(self) -> Outline:
         return outline_of(self._statement, self._phases, self._joins)

@@ -32,6 +32,8 @@ class Mesh(NamedTuple):
 
 
 class System:
+    flow_type = Flow
+
     def __init__(self, statement: Statement, mesh: Mesh) -> None:
         self.statement, self.name = statement, statement.name
         self.states = {name: signal for name, signal in statement.signals.items() if not signal.is_control}
@@ -85,7 +87,7 @@ class System:
         self.lengths = np.diff(self.grid)
         self.middles = self.grid[:-1] + self.lengths / 2
         if mesh[1:] not in self._flows:
-            self._flows[mesh.scheme, mesh.substeps] = Flow(self.motion, mesh.scheme, mesh.substeps)
+            self._flows[mesh.scheme, mesh.substeps] = self.flow_type(self.motion, mesh.scheme, mesh.substeps)
         self.flow = self._flows[mesh.scheme, mesh.substeps]
         self.remembered: dict[object, Any] = {}  # functions that depend on the mesh
         vars(self).pop("finer", None)

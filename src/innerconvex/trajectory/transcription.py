@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -10,6 +11,7 @@ import numpy as np
 
 from innerconvex.model.guards import SUFFIX
 from innerconvex.model.names import Array
+from innerconvex.model.origin import Origin
 from innerconvex.problem import Problem
 from innerconvex.trajectory import radau
 from innerconvex.trajectory.assembly import Assembly
@@ -18,6 +20,7 @@ from innerconvex.trajectory.dependence import depends
 from innerconvex.trajectory.flow import evaluate
 from innerconvex.trajectory.guess import first_guess
 from innerconvex.trajectory.nodes import Nodes
+from innerconvex.trajectory.sampled_rows import sampling_of
 from innerconvex.trajectory.statement import Condition, stacked
 from innerconvex.trajectory.system import RUNNING, System
 from innerconvex.trajectory.trapezoid import ends_of
@@ -29,26 +32,29 @@ class Transcription(NamedTuple):
     between: Any = None  # only released pickles have it
 
 
-def transcribe(assembly: Assembly) -> Transcription:
+Securing = Callable[[Nodes, str, Transcription], None]  # adds the rows that make a constraint hold between the nodes
+
+
+def transcribe(
+    assembly: Assembly, secure: Securing | None = None, guesses: dict[str, ca.SX] | None = None
+) -> Transcription:
+    """Return the problem. By default it has guards between the nodes, and starts at the first guess."""
     written, outline = Transcription(Problem(), {}), assembly.outline
-    values = _add_unknowns(assembly, written)
+    values = _add_unknowns(assembly, written, guesses or first_guess(assembly))
     paths, cost = [Nodes(system, values) for system in assembly.systems], ca.SX(0)
     for nodes in paths:
-        _add_dynamics(nodes, written)
-        for name, condition in nodes.system.conditions.items():
-            if condition.penalty is None:
-                _add_condition(nodes, name, written)
-            else:
-                cost += _penalty(nodes, condition)
-        cost += _cost(nodes)
+        add_dynamics(nodes, written)
+        for name in nodes.system.conditions:
+            cost += add_condition(nodes, name, written, secure)
+        cost += cost_of(nodes)
     for name, relation in outline.relations.items():
         rows, bounds = assembly.resolved([relation.rows, relation.bounds], values, paths)
-        _add(written, name, rows, None, *_limits(bounds, relation.sides, rows.size2()))
+        add_rows(written, name, rows, None, *_limits(bounds, relation.sides, rows.size2()))
     written.problem.minimize(cost + assembly.resolved([outline.cost], values, paths)[0])
     return written
 
 
-def _add(
+def add_rows(
     written: Transcription, name: str, rows: ca.SX, when: Array | None, lower: object = None, upper: object = 0
 ) -> None:
     if rows.numel():
@@ -57,10 +63,10 @@ def _add(
             written.times[name] = when
 
 
-def _add_unknowns(assembly: Assembly, written: Transcription) -> dict[str, ca.SX]:
+def _add_unknowns(assembly: Assembly, written: Transcription, guesses: dict[str, ca.SX]) -> dict[str, ca.SX]:
     problem, outline, symbols = written.problem, assembly.outline, assembly.parameter_symbols()
     values = {name: problem.parameter(name, p.shape, default=p.default) for name, p in outline.parameters().items()}
-    given, guesses = stacked(values.values()), first_guess(assembly)
+    given = stacked(values.values())
 
     def add(name: str, shape: tuple[int, ...], *data: ca.SX, is_measured: bool = False) -> None:
         lower, upper, guess = ca.Function("given", [symbols], list(data)).call([given])
@@ -94,21 +100,24 @@ def _stage_bounds(system: System) -> list[ca.SX]:
     return [ca.repmat(bounds[system.flow.others, :], stages, 1) for bounds in (lower, upper)]
 
 
-def _add_dynamics(nodes: Nodes, written: Transcription) -> None:
+def add_dynamics(nodes: Nodes, written: Transcription) -> None:
     system, (defects, inner) = nodes.system, nodes.equations()
     for name, signal in system.states.items():
         rows = system.layout.slices[name]
-        _add(written, system.name(f"{name} dynamics"), defects[rows, :], system.middles, lower=0)
+        add_rows(written, system.name(f"{name} dynamics"), defects[rows, :], system.middles, lower=0)
         if signal.is_algebraic:
             residual = system.function(system.motion.rates[rows])(nodes.left[:, 0], nodes.constants)
-            _add(written, system.name(f"{name} equation at start"), residual, None, lower=0)
+            add_rows(written, system.name(f"{name} equation at start"), residual, None, lower=0)
     if inner is not None:
-        _add(written, system.name("collocation dynamics"), inner, system.middles, lower=0)
+        add_rows(written, system.name("collocation dynamics"), inner, system.middles, lower=0)
 
 
-def _add_condition(nodes: Nodes, own: str, written: Transcription) -> None:
+def add_condition(nodes: Nodes, own: str, written: Transcription, secure: Securing | None = None) -> ca.SX:
+    """Add a hard constraint's rows, and return what a soft one adds to the cost."""
     system = nodes.system
     name, condition = system.name(own), system.conditions[own]
+    if condition.penalty is not None:
+        return _penalty(nodes, condition)
     points, when = _points(nodes, condition)
     rows = evaluate(system.function(condition.rows), points, nodes.constants)
     bounds = ca.Function("bounds", [system.constants], [condition.bounds])(nodes.constants)
@@ -116,11 +125,19 @@ def _add_condition(nodes: Nodes, own: str, written: Transcription) -> None:
     if system.statement.is_measured and when is not None and when[0] == 0 and not condition.between_nodes:
         exempt = _of_states_alone(system, condition.rows)
         lower[exempt, 0], upper[exempt, 0] = -math.inf, math.inf
-    _add(written, name, rows, when, lower, upper)
+    add_rows(written, name, rows, when, lower, upper)
     if condition.between_nodes and rows.numel():
-        samples = samples_of(nodes, condition)
-        written.problem._guard(name, samples.rows, samples.fractions, samples.is_exact)
-        written.times[name + SUFFIX] = samples.times
+        (secure or _add_guard)(nodes, own, written)
+    return ca.SX(0)
+
+
+def _add_guard(nodes: Nodes, own: str, written: Transcription) -> None:
+    system, problem = nodes.system, written.problem
+    name, samples = system.name(own), samples_of(nodes, system.conditions[own])
+    problem._guard(name, samples.rows, samples.fractions, samples.is_exact)
+    written.times[name + SUFFIX] = samples.times
+    if sampling := sampling_of(system, system.conditions[own], samples.cuts):
+        problem._origin = Origin({**problem._origin.samplings, name: sampling})
 
 
 def _of_states_alone(system: System, rows: ca.SX) -> list[int]:
@@ -160,7 +177,7 @@ def _penalty(nodes: Nodes, condition: Condition) -> ca.SX:
     return evaluate(system.function(system.per_time * price), points, nodes.constants) @ weights
 
 
-def _cost(nodes: Nodes) -> ca.SX:
+def cost_of(nodes: Nodes) -> ca.SX:
     system = nodes.system
     terminal = system.function(system.real(system.statement.terminal))(nodes.right[:, -1], nodes.constants)
     if RUNNING in system.integrands:

@@ -1,0 +1,20 @@
+"""The `Problem` that a trajectory or a mission hands to its user."""
+
+from __future__ import annotations
+
+from functools import cache, partial
+
+from innerconvex.problem import Problem
+from innerconvex.trajectory.first_release import first_release_nlp
+from innerconvex.trajectory.identity import Stated
+from innerconvex.trajectory.schemes import first_assembly
+from innerconvex.trajectory.statement import Outline
+from innerconvex.trajectory.transcription import transcribe
+
+
+def plain_problem(outline: Outline, stated: Stated) -> Problem:
+    """Return the problem on the stated nodes, with what a checkpoint needs to recognise it."""
+    problem = transcribe(first_assembly(outline)).problem
+    first_release = cache(partial(first_release_nlp, outline))
+    problem._origin = problem._origin._replace(digest=stated.digest(), first_release=first_release)
+    return problem
