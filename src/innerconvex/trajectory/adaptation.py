@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from innerconvex.reporting.status import Status
-from innerconvex.trajectory import remeshing, schemes
+from innerconvex.trajectory import remeshing, schemes, sizes
 from innerconvex.trajectory.errors import Errors, errors_of, has_finite_rates, is_approximate
 from innerconvex.trajectory.nodes import Nodes
 from innerconvex.trajectory.refinement import BUILDING, STOPPED, Refinement, Request
@@ -100,6 +100,13 @@ class Adaptation:
                 self._levels = dict([*self._levels.items(), (key, level)][-_KEPT_LEVELS:])
         return level
 
+    def _excess(self, meshes: tuple[Mesh, ...], request: Request) -> str | None:
+        """Say which size limit forbids the analysis that these meshes would need, if any."""
+        if meshes in self._levels or request.deadline < math.inf:
+            return None
+        with BUILDING:
+            return sizes.excess_of(self.first.assembly.systems, meshes)
+
     def _integrated(self, request: Request, attempt: _Attempt, afresh: Callable[[Refinement], _Attempt]) -> _Attempt:
         """Improve the schemes on the same grids."""
         if self._tolerance == math.inf or not any(map(is_approximate, attempt.level.assembly.systems)):
@@ -115,7 +122,9 @@ class Adaptation:
                 schemes.improved(leg.nodes, errors, self._aim_of(leg.nodes, errors, is_admissible))
                 for leg, errors in pairs
             )
-            if meshes == attempt.level.assembly.meshes or (level := self._level(meshes, request)) is None:
+            if meshes == attempt.level.assembly.meshes or self._excess(meshes, request):
+                break
+            if (level := self._level(meshes, request)) is None:
                 break
             is_guide = is_admissible and attempt.worst < _GROSS
             later = _after(attempt, _cold(level, request, attempt.source()) if is_guide else afresh(level))
@@ -155,6 +164,9 @@ class Adaptation:
                 return _remarked(attempt, cost_error=change)
             if sum(len(mesh.grid) for mesh in meshes) > _MOST_NODES:
                 remedy = f"It has as many nodes as it may. {_AT_A_SWITCH}"
+                break
+            if excess := self._excess(meshes, request):
+                remedy = f"A finer one would have {excess}. Ask for less."
                 break
             if (level := self._level(meshes, request)) is None:
                 remark = self._too_coarse(change, "Under a time limit, only meshes of earlier solves are used.")

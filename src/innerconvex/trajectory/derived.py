@@ -7,7 +7,8 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy.sparse as sp
+from scipy.interpolate import BSpline
 
 from innerconvex.trajectory.statement import Derived
 from innerconvex.trajectory.system import System
@@ -34,8 +35,10 @@ def derived_values(system: System, signals: Mapping[str, Any], constants: Any) -
 
 def _reference(system: System, reference: Derived) -> ca.SX:
     stated = system.statement.grid
-    hats = make_interp_spline(stated, np.eye(len(stated)), k=1)(system.grid).round(14)
-    return ca.densify((ca.sparsify(ca.DM(hats)) @ system.statement.parameters[reference.source].symbol).T)
+    hats = sp.csc_matrix(BSpline.design_matrix(system.grid, np.r_[stated[0], stated, stated[-1]], 1))
+    hats.data = hats.data.round(14)
+    hats.eliminate_zeros()
+    return ca.densify((ca.DM(hats) @ system.statement.parameters[reference.source].symbol).T)
 
 
 def _rate(system: System, rate: Derived, values: ca.SX) -> ca.SX:

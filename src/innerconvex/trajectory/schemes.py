@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import operator
 
 import casadi as ca
 import numpy as np
 
-from innerconvex.trajectory import radau
+from innerconvex.trajectory import radau, sizes
 from innerconvex.trajectory.assembly import Assembly
 from innerconvex.trajectory.errors import Errors, is_approximate, stiffness_of
 from innerconvex.trajectory.guess import first_guess
@@ -23,14 +24,50 @@ _MOST_STIFF_SUBSTEPS = 6  # past which Radau's scheme is the cheaper
 _MOST_SUBSTEPS = {"runge-kutta": 32, "radau": 12}
 _MOST_FOR_INTEGRALS = 8  # a kink in an integrand would ask for any number
 _ORDERS = {"runge-kutta": 4, "radau": 5}
+_PROBED_NODES, _STIFFNESS_DOUBT = 20, 2  # a guess on so few nodes may understate the stiffness by about this factor
 _MOST_GROWTH, _HEADROOM = 4, 1.1  # far from the asymptote the order foretells little
 
 
 def first_assembly(outline: Outline, aim: float = USUAL_AIM) -> Assembly:
-    """Put each phase on its own grid, with a scheme that suits the stiffness at the first guess."""
-    assembly = Assembly(outline, [System(phase, _stated_mesh(phase)) for phase in outline.phases])
-    if not any(is_approximate(system) and system.flow.others and _is_open(system) for system in assembly.systems):
-        return assembly
+    """Put each phase on its own grid, with a scheme that suits the stiffness at the first guess.
+
+    A problem past the size limits is refused before anything of its size is built.
+    """
+    meshes = [_stated_mesh(phase) for phase in outline.phases]
+    short = [sizes.with_short_references(phase) for phase in outline.phases]
+    assembly = _with_few_substeps(outline._replace(phases=short))
+    may_change = any(is_approximate(system) and system.flow.others and _is_open(system) for system in assembly.systems)
+    if sizes.excess_of(assembly.systems, meshes):
+        sizes.require_within_limits(assembly.systems, _smallest_meshes(assembly, meshes, aim) if may_change else meshes)
+    if any(map(operator.is_not, short, outline.phases)):
+        assembly = _with_few_substeps(outline)
+    if may_change:
+        found = zip(assembly.systems, meshes, _stiffnesses(assembly), strict=True)
+        meshes = [_for_stiffness(own, stiffness, aim) if _is_open(own) else mesh for own, mesh, stiffness in found]
+        sizes.require_within_limits(assembly.systems, meshes)
+    return assembly.on(meshes)
+
+
+def _with_few_substeps(outline: Outline) -> Assembly:
+    meshes = (mesh._replace(substeps=min(mesh.substeps, sizes.FEW)) for mesh in map(_stated_mesh, outline.phases))
+    return Assembly(outline, list(map(System, outline.phases, meshes)))
+
+
+def _smallest_meshes(assembly: Assembly, meshes: list[Mesh], aim: float) -> list[Mesh]:
+    """Stiff dynamics get Radau's scheme, which may have fewer operations. A few nodes tell whether they could."""
+    strides = [math.ceil(len(mesh.grid) / _PROBED_NODES) for mesh in meshes]
+    grids = [(*mesh.grid[:-1:stride], mesh.grid[-1]) for mesh, stride in zip(meshes, strides, strict=True)]
+    coarse = assembly.on([mesh._replace(grid=grid) for mesh, grid in zip(assembly.meshes, grids, strict=True)])
+    smallest = []
+    for system, mesh, stride, stiffness in zip(assembly.systems, meshes, strides, _stiffnesses(coarse), strict=True):
+        may_switch = _for_stiffness(system, _STIFFNESS_DOUBT * stiffness / stride, aim).scheme != mesh.scheme
+        smallest.append(Mesh(mesh.grid, "radau", 1) if may_switch else mesh)
+    return smallest
+
+
+def _stiffnesses(assembly: Assembly) -> list[float]:
+    """Return each phase's typical stiffness at the first guess."""
+    outline = assembly.outline
     # The implicit scheme's guess is sound however stiff the dynamics, and the quickest to write.
     implicit = [s.mesh if s.is_discrete else s.mesh._replace(scheme="radau", substeps=1) for s in assembly.systems]
     probe, parameters = assembly.on(implicit), outline.parameters()
@@ -43,12 +80,8 @@ def first_assembly(outline: Outline, aim: float = USUAL_AIM) -> Assembly:
         [np.concatenate([[], *values.values()])]
     )
     values |= {name: number.full() for name, number in zip(guesses, numbers, strict=True)}
-    meshes = []
-    for system, probed in zip(assembly.systems, probe.systems, strict=True):
-        with np.errstate(all="ignore"):  # the median passes over a guess that touches a singularity
-            stiffness = 0.0 if system.is_discrete else float(np.median(stiffness_of(Nodes(probed, values))))
-        meshes.append(_for_stiffness(system, stiffness, aim))
-    return assembly.on(meshes)
+    with np.errstate(all="ignore"):  # the median passes over a guess that touches a singularity
+        return [0.0 if s.is_discrete else float(np.median(stiffness_of(Nodes(s, values)))) for s in probe.systems]
 
 
 def improved(nodes: Nodes, errors: Errors, aim: float) -> Mesh:
