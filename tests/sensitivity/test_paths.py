@@ -1,18 +1,18 @@
-"""A path's derivatives are those of what the path gives, as central differences of paths that were solved again."""
+"""A path's derivatives are those of what the path gives, as central differences of paths that IPOPT solved again."""
 
 import casadi as ca
 import numpy as np
 import pytest
 
 import innerconvex as ic
-from innerconvex.trajectory import Mission, Trajectory, TrajectorySolver
+from innerconvex.trajectory import Mission, Trajectory, TrajectoryResult, TrajectorySolver
 
-# The rule is of order four, so that its step can be long beside the error of each solve.
-STEPS, WEIGHTS = 0.02 * np.array([-2, -1, 1, 2]), np.array([1, -8, 8, -1]) / (12 * 0.02)
+STEPS, WEIGHTS = np.array([-1e-4, 1e-4]), np.array([-0.5e4, 0.5e4])
+SLACK = 2e-5  # the stretch's part multiplies the path's values, which are known to about the tolerance's root
 
 
 def dash(time, **options):
-    t = Trajectory(2.0, 6, substeps=3, **options)  # fixed, as a derivative does not see a change of the mesh
+    t = Trajectory(2.0, 6, substeps=3, **options)  # so that the plain problem has the path's mesh
     _, speed, push = t.chain("position", "speed", "push", size=2)
     heat, goal = t.state("heat"), t.parameter("goal", 2, default=[3, 1])
     price, gains = t.parameter("price", default=0.7), t.parameter("gains", (2, 2), default=[[1, 0.2], [0.1, 2]])
@@ -29,7 +29,7 @@ def relay():
     """Only the middle phase has a fixed duration, and the last has a wider chain and a state of its own."""
     mission = Mission()
     goal = mission.parameter("goal", default=2)
-    first, second, third = (mission.phase(name, 1.0, 4) for name in ("first", "second", "third"))
+    first, second, third = (mission.phase(name, 1.0, 4, substeps=2) for name in ("first", "second", "third"))
     for phase in (first, second):
         phase.minimize(running=phase.chain("x", "v", "a")[2] ** 2)
     first.start(x=0, v=0)
@@ -51,23 +51,40 @@ def read(path, name):
     return np.asarray(path.times if name == "time" else path.duration if name == "duration" else path[name])
 
 
+def exact_solves(trajectory, path):
+    """Return a function from parameters to IPOPT's path, whose digits suffice for differences."""
+    problem = trajectory.problem()
+    model, size = problem.__getstate__()["function"], path.result.x.size
+    x, p = model.sx_in()
+    options = {"print_time": False, "ipopt": {"tol": 1e-13, "print_level": 0, "sb": "yes"}}
+    ipopt = ca.nlpsol("ipopt", "ipopt", dict(zip("xpfg", [x, p, *model(x, p)[:2]], strict=True)), options)
+    reader = ic.Solver(problem, max_iterations=0)
+
+    def solved(parameters):
+        flat = reader.solve(path.result.x, parameters).parameters
+        lower, upper = model(path.result.x, flat)[2:4]
+        best = ipopt(x0=path.result.x, p=flat, lbx=lower[:size], ubx=upper[:size], lbg=lower[size:], ubg=upper[size:])
+        return TrajectoryResult(path._systems, path._outcome._replace(result=reader.solve(best["x"], flat)))
+
+    return solved
+
+
 def assert_matches_differences(trajectory, parameters, names, view=lambda path: path):
-    planner = TrajectorySolver(trajectory, tolerance=1e-12)
-    path, generator = planner.solve(), np.random.default_rng(0)
-    sensitivity = view(path).sensitivity()
+    path, generator = TrajectorySolver(trajectory, tolerance=1e-12).solve(), np.random.default_rng(0)
+    sensitivity, solved = view(path).sensitivity(), exact_solves(trajectory, path)
     for parameter in parameters:
         value = np.asarray(path[parameter])
         direction = generator.uniform(0.5, 1, value.shape)
-        nearby = [planner.solve({parameter: value + step * direction}) for step in STEPS]
+        nearby = [solved({parameter: value + step * direction}) for step in STEPS]
         changes = sensitivity.forward({parameter: direction})
         assert np.sum(sensitivity.gradient(parameter) * direction) == pytest.approx(
-            WEIGHTS @ [other.cost for other in nearby], abs=1e-4
+            WEIGHTS @ [other.cost for other in nearby], abs=SLACK
         )
         for name in names:
             expected = np.tensordot(WEIGHTS, [read(view(other), name) for other in nearby], 1)
-            np.testing.assert_allclose(changes[name], expected, atol=2e-5, strict=True)
+            np.testing.assert_allclose(changes[name], expected, atol=SLACK, strict=True)
             along = np.tensordot(sensitivity.jacobian(name, parameter), direction, direction.ndim)
-            np.testing.assert_allclose(along, expected, atol=2e-5, strict=True)
+            np.testing.assert_allclose(along, expected, atol=SLACK, strict=True)
     flat = generator.normal(size=path.result.parameters.size)
     weights = {name: generator.normal(size=read(view(path), name).shape) for name in names}
     changes = sensitivity.forward(flat)
