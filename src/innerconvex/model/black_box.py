@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from innerconvex.model.names import Array
+from innerconvex.model.tables import is_stepped
 
 _PYTHON_FUNCTIONS: WeakValueDictionary[int, PythonFunction] = WeakValueDictionary()
 
@@ -68,6 +69,8 @@ class BlackBox:
         if not (
             len(varying) and all(function.is_diff_in(k) for k in set(inputs.tolist())) and all(function.is_diff_out())
         ):
+            return
+        if is_stepped(function):  # CasADi's derivative of it corrupts memory
             return
         parts = ca.vertsplit(flat, ends.tolist())
         for number in set(inputs.tolist()):

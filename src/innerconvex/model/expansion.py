@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from innerconvex.model.mx import all_branches, alone, is_map, mx_instructions, repeats
+from innerconvex.model.mx import all_branches, alone, is_map, is_switch, mx_instructions, repeats
 from innerconvex.model.names import Array
 from innerconvex.model.pieces import Mask, Trace, expanded_trace, expanded_values, product_trace, product_values
 
@@ -76,7 +76,7 @@ class _Counter:
                 )
             elif is_map(function):
                 count = repeats(function) * self.bound(function.get_function("f"))
-            elif function.class_name() == "Switch":
+            elif is_switch(function):
                 count = self.bound(self._all_branches(function))
             else:
                 count = function.nnz_out()
@@ -121,7 +121,7 @@ class _Counter:
         return hash(function)
 
     def _is_piece(self, function: ca.Function) -> bool:
-        has_parts = function.is_a("MXFunction") or is_map(function) or function.class_name() == "Switch"
+        has_parts = function.is_a("MXFunction") or is_map(function) or is_switch(function)
         return not has_parts or self.bound(function) <= self._budget // _PIECES
 
     def _within_budget(self, operations: int) -> int:

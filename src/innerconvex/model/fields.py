@@ -21,6 +21,11 @@ def decoded(text: str) -> bytes:
     return (letters[0:-1:2] | letters[1::2] << 4).tobytes()
 
 
+def marked(text: str) -> bytes:
+    """CasADi writes a string's length before it."""
+    return len(text).to_bytes(4, "little") + text.encode()
+
+
 class Fields:
     def __init__(self, function: ca.Function) -> None:
         try:
@@ -29,10 +34,10 @@ class Fields:
             raise MissingField(function.name()) from error
 
     def has(self, label: str) -> bool:
-        return self._marked(label) in self._stream
+        return marked(label) in self._stream
 
-    def number(self, label: str) -> float:
-        return float(self._read(self._place(label), 1, label)[0])
+    def number(self, label: str, is_last: bool = False) -> float:
+        return float(self._read(self._place(label, is_last), 1, label)[0])
 
     def vector(self, label: str, is_last: bool = False) -> Array:
         place = self._place(label, is_last)
@@ -43,15 +48,11 @@ class Fields:
     def integers(self, label: str) -> list[int]:
         return self.vector(label).astype(int).tolist()
 
-    @staticmethod
-    def _marked(label: str) -> bytes:
-        return len(label).to_bytes(4, "little") + label.encode()
-
     def _place(self, label: str, is_last: bool = False) -> int:
-        marked = self._marked(label)
-        if marked not in self._stream:
+        mark = marked(label)
+        if mark not in self._stream:
             raise MissingField(label)
-        return (self._stream.rindex if is_last else self._stream.index)(marked) + len(marked)
+        return (self._stream.rindex if is_last else self._stream.index)(mark) + len(mark)
 
     def _read(self, place: int, count: int, label: str) -> Array:
         if not count:

@@ -1,25 +1,32 @@
-"""Elementary formulas for CasADi's linear solves, determinants and fixed-step integrator."""
+"""Elementary formulas for CasADi's linear solves and determinants."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from innerconvex.common.errors import ModelError
-from innerconvex.model.fields import Fields, MissingField
-from innerconvex.model.mx import mx_instructions
-from innerconvex.model.translation import expansion_of
+from innerconvex.model.mx import mx_instructions, partial_solver
 
 _LARGEST_BY_MINORS = 3  # for a solve
-_LARGEST_ORTHOGONALISED = 16  # of a symmetric matrix. A larger one is taken to be definite, as a stiffness is
+_LARGEST_ORTHOGONALISED = 16  # of a symmetric matrix. A larger one is factorised as LDL', which is far shorter
 _LARGEST_EXPANDED_DETERMINANT = 10  # it takes n 2^n operations
+_MOST_GROWTH = 1e6  # of a row in LDL', which then keeps ten digits. A definite matrix has no growth
+_TINY_PIVOT = 1e-4  # of the numbers in its row. The margin to the growth is for the entries that vary
 
 
-def matrix_formula(function: ca.Function, arguments: Sequence[ca.SX]) -> ca.SX | None:
+class MatrixFormula(NamedTuple):
+    value: ca.SX
+    is_stable: ca.SX | None = None  # for each entry, unless the formula is stable for all matrices
+
+
+def matrix_formula(function: ca.Function, arguments: Sequence[ca.SX]) -> MatrixFormula | None:
     """Return the result of a function that only solves, inverts or takes a determinant. None leaves it to the host.
 
     Arguments that are numbers or equal must be so in the SX too.
@@ -29,13 +36,32 @@ def matrix_formula(function: ca.Function, arguments: Sequence[ca.SX]) -> ca.SX |
         return _determinant(arguments[0])
     if node.op() == ca.OP_INVERSE:
         return _solution(arguments[0], ca.SX.eye(arguments[0].size1()))
-    right, matrix = arguments
-    if matrix.sparsity().is_tril(True) or matrix.sparsity().is_triu(True):  # which stands for one minus itself
-        matrix = ca.SX.eye(matrix.size1()) - matrix
-    return _solution(matrix.T if node.info()["tr"] else matrix, ca.densify(right))
+    right, matrix = arguments[0], _as_read(arguments[1], partial_solver(node))
+    return None if matrix is None else _solution(matrix.T if node.info()["tr"] else matrix, ca.densify(right))
 
 
-def _solution(matrix: ca.SX, right: ca.SX) -> ca.SX:
+def _as_read(matrix: ca.SX, plugin: str) -> ca.SX | None:
+    """Return the matrix with which a linear solver solves, or None if it does something else."""
+    pattern, size = matrix.sparsity(), matrix.size1()
+    if not pattern.is_square() or (plugin == "tridiag" and pattern != ca.Sparsity.banded(size, 1)):
+        return None
+    if pattern.is_tril(True) or pattern.is_triu(True):  # which stands for one minus itself
+        return ca.SX.eye(size) - matrix
+    if plugin in ("ldl", "csparsecholesky"):  # these read the upper triangle, in their own order
+        order = pattern.amd() if plugin == "ldl" and pattern.is_symmetric() else list(range(size))
+        back = np.argsort(order).tolist()
+        return ca.triu2symm(ca.triu(matrix[order, order]))[back, back]
+    return matrix
+
+
+def _solution(matrix: ca.SX, right: ca.SX) -> MatrixFormula:
+    if matrix.size1() <= _LARGEST_ORTHOGONALISED or matrix.is_triu() or not _suits_ldl(matrix):
+        return MatrixFormula(_stable_solution(matrix, right))
+    factors = ca.ldl(matrix, True)
+    return MatrixFormula(ca.ldl_solve(right, *factors), ca.repmat(_is_stable(matrix, *factors), 1, right.size2()))
+
+
+def _stable_solution(matrix: ca.SX, right: ca.SX) -> ca.SX:
     size = matrix.size1()
     if matrix.is_tril() or matrix.is_triu():
         return ca.solve(matrix, right)
@@ -43,8 +69,6 @@ def _solution(matrix: ca.SX, right: ca.SX) -> ca.SX:
         return _solution_by_numbers(ca.DM(matrix), right)
     if size <= _LARGEST_BY_MINORS:
         return ca.solve(matrix, right)
-    if size > _LARGEST_ORTHOGONALISED and _may_be_definite(matrix):
-        return ca.ldl_solve(right, *ca.ldl(matrix, True))
     # Modified Gram-Schmidt needs no pivots, so one formula serves for all values. Without roots it has no kink.
     remainder, rows = ca.horzcat(matrix, right), []
     for done in range(size):
@@ -66,18 +90,41 @@ def _solution_by_numbers(matrix: ca.DM, right: ca.SX) -> ca.SX:
     return ca.solve(upper, ca.solve(lower, reordered))[factors.perm_c.tolist(), :]
 
 
-def _may_be_definite(matrix: ca.SX) -> bool:
+def _suits_ldl(matrix: ca.SX) -> bool:
+    """Return whether a matrix varies, is symmetric, and has no pivot that is known to be zero or tiny."""
     diagonal = ca.diag(matrix)
-    has_diagonal = diagonal.is_dense() and not any(entry.is_zero() for entry in diagonal.nonzeros())
-    return bool(has_diagonal and matrix.sparsity().is_symmetric() and ca.is_equal(matrix, matrix.T, 1))
+    if matrix.is_constant() or not (diagonal.is_dense() and matrix.sparsity().is_symmetric()):
+        return False
+    for k, pivot in enumerate(diagonal.nonzeros()):
+        if pivot.is_constant() and len(column := matrix[:, k].nonzeros()) > 1:
+            largest = max(abs(float(entry)) if entry.is_constant() else 1 for entry in column)
+            if abs(float(pivot)) <= _TINY_PIVOT * largest:
+                return False
+    return bool(ca.is_equal(matrix, matrix.T, 1))
 
 
-def _determinant(matrix: ca.SX) -> ca.SX | None:
+def _is_stable(matrix: ca.SX, pivots: ca.SX, upper: ca.SX, order: list[int]) -> ca.SX:
+    """Return, for each row, whether LDL' without pivoting kept its digits in all the rows that are coupled to it.
+
+    The factors are exact for a matrix that is off by the rounding of |L||D||L'|. So the test needs only the matrix,
+    and the solution stays linear in the right-hand side.
+    """
+    grown = (ca.fabs(pivots) + ca.mtimes((upper * upper).T, ca.fabs(pivots)))[np.argsort(order).tolist()]
+    faults = ca.logic_not(grown <= _MOST_GROWTH * ca.sum1(ca.fabs(matrix)).T)
+    count, parts = connected_components(ca.DM.ones(matrix.sparsity()).sparse(), directed=False)
+    totals = ca.vertcat(*(ca.sum1(faults[np.flatnonzero(parts == part).tolist()]) for part in range(count)))
+    return ca.logic_not(totals)[parts.tolist(), 0]
+
+
+def _determinant(matrix: ca.SX) -> MatrixFormula | None:
     size = matrix.size1()
     if matrix.is_constant():
-        return ca.SX(np.linalg.det(ca.DM(matrix).full()))
+        return MatrixFormula(ca.SX(np.linalg.det(ca.DM(matrix).full())))
     if size > _LARGEST_EXPANDED_DETERMINANT:
-        return ca.SX(np.prod(ca.ldl(matrix, True)[0].nonzeros())) if _may_be_definite(matrix) else None
+        if not _suits_ldl(matrix):
+            return None
+        factors = ca.ldl(matrix, True)
+        return MatrixFormula(ca.SX(np.prod(factors[0].nonzeros())), ca.logic_all(_is_stable(matrix, *factors)))
     entries = [ca.horzsplit(row) for row in ca.vertsplit(ca.densify(matrix))]
 
     @cache
@@ -90,29 +137,4 @@ def _determinant(matrix: ca.SX) -> ca.SX | None:
                 total = total - product if place % 2 else total + product
         return total
 
-    return minor(tuple(range(size)))
-
-
-def unrolled(integrator: ca.Function) -> ca.Function | None:
-    """Return the steps of an `rk` integrator as an SX function, unless it has events or sensitivities."""
-    try:
-        fields = Fields(integrator)
-        times = np.r_[fields.number("Integrator::t0"), fields.vector("Integrator::tout")].tolist()
-        counts = np.diff(fields.integers("FixedStepIntegrator::disc")).tolist()
-        if any(fields.number(f"Integrator::{name}") for name in ("ne", "nz", "nfwd", "nadj")):
-            return None
-    except MissingField:
-        return None
-    step, symbols = expansion_of(integrator.get_function("step")), integrator.sx_in()
-    given = dict(zip(integrator.name_in(), symbols, strict=True))
-    state, total, states, totals = given["x0"], ca.SX.zeros(integrator.size1_out("qf")), [], []
-    for k, count in enumerate(counts):
-        length = (times[k + 1] - times[k]) / max(count, 1)
-        for taken in range(count):
-            after = step(t=times[k] + taken * length, h=length, x0=state, p=given["p"], u=given["u"][:, k])
-            state, total = after["xf"], total + after["qf"]
-        states.append(state)
-        totals.append(total)
-    results = {"xf": ca.horzcat(*states), "qf": ca.horzcat(*totals)}
-    outputs = [results.get(name, ca.SX(integrator.sparsity_out(name))) for name in integrator.name_out()]
-    return ca.Function(integrator.name(), symbols, outputs)
+    return MatrixFormula(minor(tuple(range(size))))

@@ -57,6 +57,19 @@ def table_of(function: ca.Function) -> Table | None:
     return None
 
 
+def is_stepped(function: ca.Function) -> bool:
+    """Return whether it is a spline of degree zero along some axis, as the slope of one of degree one is."""
+    try:
+        return lone_operation(function) == ca.OP_BSPLINE and 0 in Fields(function).integers("BSplineCommon::degree")
+    except MissingField:
+        return False
+
+
+def is_batched(function: ca.Function) -> bool:
+    """CasADi evaluates only the first point of a linear table with `batch_x`, and leaves the other results unset."""
+    return function.class_name() == "LinearInterpolant" and function.size2_in(0) > 1
+
+
 def require_rising(name: str, grids: list[Array], strictly: bool = True) -> None:
     for axis, grid in enumerate(grids):
         steps = np.diff(grid)

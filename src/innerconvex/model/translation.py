@@ -10,9 +10,18 @@ from collections.abc import Hashable
 
 import casadi as ca
 
-from innerconvex.model.mx import all_branches, alone, is_map, mx_instructions, repeats
+from innerconvex.model.mx import (
+    all_branches,
+    alone,
+    is_map,
+    is_switch,
+    is_whole,
+    mx_instructions,
+    partial_solver,
+    repeats,
+)
 
-# What these compute follows from the sparsities and `info`, so equal ones can share a function.
+# What these compute follows from the sparsities, `info` and the linear solver, so equal ones can share a function.
 _MATRIX_OPERATIONS = frozenset({ca.OP_SOLVE, ca.OP_INVERSE, ca.OP_DETERMINANT, ca.OP_LOGSUMEXP})
 _KEPT = {
     getattr(ca, f"OP_{name}"): name.lower()
@@ -49,6 +58,7 @@ def expansion_of(function: ca.Function) -> ca.Function:
 class _Translator:
     def __init__(self) -> None:
         self._functions: dict[int, tuple[ca.Function, ca.Function]] = {}  # the first keeps its hash from reuse
+        self._whole_switches: dict[int, tuple[ca.Function, ca.Function]] = {}
         self._wrappers: dict[Hashable, ca.Function] = {}
 
     def translated(self, function: ca.Function) -> ca.Function:
@@ -62,18 +72,35 @@ class _Translator:
 
     def _translate(self, function: ca.Function) -> ca.Function:
         if function.is_a("MXFunction"):
-            is_kept = not _KEPT.keys().isdisjoint(map(function.instruction_id, range(function.n_instructions())))
-            return (
-                self.rebuilt(function) if is_kept or any(map(self._changes, function.find_functions(0))) else function
-            )
+            return self.rebuilt(function) if self._needs_rebuilding(function) else function
         if is_map(function) and self._changes(body := function.get_function("f")):
             count = repeats(function)
             shared = [k for k in range(body.n_in()) if count > 1 and body.size_in(k) == function.size_in(k)]
             summed = [k for k in range(body.n_out()) if count > 1 and body.size_out(k) == function.size_out(k)]
             return self.translated(body).map(function.name(), "serial", count, shared, summed)
-        if function.class_name() == "Switch" and self._changes(branches := all_branches(function)):
-            return self.translated(branches)
+        if is_switch(function):  # CasADi's own expansion takes the default branch at a fractional index
+            return self.translated(all_branches(function))
         return function
+
+    def _needs_rebuilding(self, function: ca.Function) -> bool:
+        if not _KEPT.keys().isdisjoint(map(function.instruction_id, range(function.n_instructions()))):
+            return True
+        callees = function.find_functions(0)
+        if not any(map(is_switch, callees)):
+            return any(map(self._changes, callees))
+        calls = (step.node for step in mx_instructions(function) if step.operation == ca.OP_CALL)
+        return any(hash(self._callee(call)) != hash(call.which_function()) for call in calls)
+
+    def _callee(self, call: ca.MX) -> ca.Function:
+        """A switch on a comparison keeps its tests for equality, in which the analysis finds that comparison."""
+        function = call.which_function()
+        if not (is_switch(function) and is_whole(call.dep(0))):
+            return self.translated(function)
+        if hash(function) not in self._whole_switches:
+            branches = all_branches(function, is_index_whole=True)
+            translated = self.translated(branches) if self._changes(branches) else function
+            self._whole_switches[hash(function)] = function, translated
+        return self._whole_switches[hash(function)][1]
 
     def rebuilt(self, function: ca.Function) -> ca.Function:
         symbols = [ca.MX.sym("argument", function.sparsity_in(k)) for k in range(function.n_in())]
@@ -98,7 +125,7 @@ class _Translator:
     def _applied(self, node: ca.MX, operands: list[ca.MX], owner: str) -> list[ca.MX]:
         """Return the node's results for these operands, with the sparsity that later instructions expect."""
         if node.op() == ca.OP_CALL:
-            function = self.translated(node.which_function())
+            function = self._callee(node)
         elif node.op() in _KEPT:
             function = self._wrapper(node, owner)
         else:
@@ -109,7 +136,8 @@ class _Translator:
 
     def _wrapper(self, node: ca.MX, owner: str) -> ca.Function:
         patterns = tuple(node.dep(k).sparsity().serialize() for k in range(node.n_dep()))
-        key = (node.op(), patterns, str(node.info())) if node.op() in _MATRIX_OPERATIONS else hash(node)
+        plugin = partial_solver(node) if node.op() == ca.OP_SOLVE else ""
+        key = (node.op(), patterns, str(node.info()), plugin) if node.op() in _MATRIX_OPERATIONS else hash(node)
         if key not in self._wrappers:
             name = owner if node.op() == ca.OP_BSPLINE and owner != "model" else _KEPT[node.op()]
             self._wrappers[key] = alone(node, name, {"never_inline": True})

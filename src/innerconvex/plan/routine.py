@@ -18,7 +18,7 @@ from innerconvex.structure.rows import smooth_problem
 def routine_of(unknowns: ca.SX, parameters: ca.SX, outputs: Mapping[str, ca.SX]) -> Plan:
     """Return the program, with an array of slots for each output. What has no unknowns is in the first stage."""
     function = ca.Function("routine", [unknowns, parameters], [ca.densify(value) for value in outputs.values()])
-    graph, nodes, _, calls = read(function)
+    graph, nodes, _, calls, _ = read(function)
     if calls:
         raise ModelError(f"the runtime cannot evaluate {label_of(calls[0].function)!r} by itself")
     moving = [node for own in nodes for node in own]

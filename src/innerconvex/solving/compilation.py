@@ -46,7 +46,7 @@ def compile_nlp(
     linearises = options["loop"] == TRUST_LOOP
     with without_collection(), progress() as begin:
         begin(f"reading {nlp.guarded.n_instructions():,} operations")
-        graph, outputs, lookups, calls = read(nlp.guarded)
+        graph, outputs, lookups, calls, _ = read(nlp.guarded)
         watched = dict(_watched(lookups))
         for nodes, what in zip(outputs[2:5], ("lower bound", "upper bound", "guess"), strict=True):
             if varying := [source for source, node in enumerate(nodes) if graph.kind[node] >= AFFINE]:

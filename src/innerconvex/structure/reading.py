@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from innerconvex.common.errors import ModelError
-from innerconvex.model.formulas import matrix_formula, unrolled
+from innerconvex.model.formulas import matrix_formula
+from innerconvex.model.integrators import unrolled
 from innerconvex.model.nlp import MOST_OPERATIONS, require_operations
 from innerconvex.model.tables import table_of
 from innerconvex.model.translation import expansion_of, lone_operation
@@ -29,6 +30,7 @@ class Reading(NamedTuple):
     outputs: list[list[int]]
     lookups: list[Lookups]
     calls: list[OpaqueCall]
+    translated: list[ca.Function]  # the callees that were given a formula
 
 
 class _Formula(NamedTuple):
@@ -43,17 +45,18 @@ class _Callee(NamedTuple):
     formula: _Formula | None
 
 
-def read(function: ca.Function) -> Reading:
-    """The function's inputs are the unknowns and the parameters."""
+def read(function: ca.Function, black_boxes: Collection[ca.Function] = ()) -> Reading:
+    """The function's inputs are the unknowns and the parameters. Calls of the black boxes get no formula."""
     require_operations(function, MOST_OPERATIONS)
-    reader = _Reader()
+    reader = _Reader(black_boxes)
     graph = reader.graph
     given = [graph.add_unknown() for _ in range(function.nnz_in(0))]
     given += [graph.add_parameter() for _ in range(function.nnz_in(1))]
     results = reader.replayed(_Formula(function, instruction_table(function)), np.array(given, dtype=np.int32))
     ends = np.cumsum([function.nnz_out(k) for k in range(function.n_out())])
     lookups = [callee.lookups for callee in reader.callees.values() if callee.lookups]
-    return Reading(graph, [part.tolist() for part in np.split(results, ends[:-1])], lookups, reader.calls)
+    outputs = [part.tolist() for part in np.split(results, ends[:-1])]
+    return Reading(graph, outputs, lookups, reader.calls, list(reader.translated.values()))
 
 
 def _formula_of(function: ca.Function | None) -> _Formula | None:
@@ -61,9 +64,10 @@ def _formula_of(function: ca.Function | None) -> _Formula | None:
 
 
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, black_boxes: Collection[ca.Function]) -> None:
         self.graph = Graph()
-        self.callees: dict[int, _Callee] = {}
+        self.callees = {hash(function): _Callee(function, None, None, None) for function in black_boxes}
+        self.translated: dict[int, ca.Function] = {}
         self.calls: list[OpaqueCall] = []
         self._results: dict[Hashable, Nodes] = {}
         self._matrix_formulas: dict[Hashable, _Formula | None] = {}
@@ -91,22 +95,26 @@ class _Reader:
     def _called(self, function: ca.Function, arguments: Nodes, is_used: NDArray[np.bool_]) -> Nodes:
         if hash(function) not in self.callees:
             self.callees[hash(function)] = self._analysed(function)
-        callee = self.callees[hash(function)]
-        formula = (
-            self._matrix_formula(function, arguments) if callee.operation in _MATRIX_OPERATIONS else callee.formula
-        )
-        if formula is not None:
-            return self.replayed(formula, arguments)
-        if callee.operation == ca.OP_LOGSUMEXP:
-            return np.array([self._logsumexp(arguments.tolist())], dtype=np.int32)
-        if callee.lookups and (values := callee.lookups.results(arguments)) is not None:
-            return np.array(values, dtype=np.int32)
+        if (results := self._translation(self.callees[hash(function)], arguments)) is not None:
+            self.translated[hash(function)] = function
+            return results
         key = hash(function), arguments.tobytes(), is_used.tobytes()
         if key not in self._results:
             self._results[key] = np.array(
                 opaque_results(self.graph, self.calls, function, arguments, is_used), np.int32
             )
         return self._results[key]
+
+    def _translation(self, callee: _Callee, arguments: Nodes) -> Nodes | None:
+        """Return the results of a call, or None if it has no formula."""
+        if callee.formula is not None:
+            return self.replayed(callee.formula, arguments)
+        if callee.operation in _MATRIX_OPERATIONS:
+            return self._matrix_results(callee.function, arguments)
+        if callee.operation == ca.OP_LOGSUMEXP:
+            return np.array([self._logsumexp(arguments.tolist())], dtype=np.int32)
+        values = callee.lookups.results(arguments) if callee.lookups else None
+        return None if values is None else np.array(values, dtype=np.int32)
 
     def _analysed(self, function: ca.Function) -> _Callee:
         operation, table, expanded = lone_operation(function), table_of(function), None
@@ -117,6 +125,17 @@ class _Reader:
         elif function.class_name() == "RungeKutta":
             expanded = unrolled(function)
         return _Callee(function, operation, table and Lookups(self.graph, table), _formula_of(expanded))
+
+    def _matrix_results(self, function: ca.Function, arguments: Nodes) -> Nodes | None:
+        """Where the formula has lost its digits the results are NaN, so no such point is admissible."""
+        if (formula := self._matrix_formula(function, arguments)) is None:
+            return None
+        graph, results = self.graph, self.replayed(formula, arguments)
+        if formula.function.n_out() == 1:
+            return results
+        values, is_stable = results.reshape(2, -1).tolist()
+        poisons = (graph.apply(FREEZE, graph.apply(ca.OP_DIV, graph.zero, flag)) for flag in is_stable)
+        return np.array(list(map(graph.plus, values, poisons)), dtype=np.int32)
 
     def _matrix_formula(self, function: ca.Function, arguments: Nodes) -> _Formula | None:
         """The best formula depends on which entries are numbers, and which are equal."""
@@ -131,9 +150,10 @@ class _Reader:
             given = [
                 ca.sparsity_cast(part, function.sparsity_in(k)) for k, part in enumerate(ca.vertsplit(entries, ends))
             ]
-            result = matrix_formula(function, given)
-            outputs = None if result is None else [ca.project(result, function.sparsity_out(0))]
-            self._matrix_formulas[key] = _formula_of(outputs and ca.Function("formula", [symbols], outputs))
+            parts = matrix_formula(function, given) or ()
+            outputs = [ca.project(part, function.sparsity_out(0)) for part in parts if part is not None]
+            formula = ca.Function("formula", [symbols], outputs) if outputs else None
+            self._matrix_formulas[key] = _formula_of(formula)
         return self._matrix_formulas[key]
 
     def _logsumexp(self, entries: list[int]) -> int:
