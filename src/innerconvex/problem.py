@@ -15,6 +15,7 @@ from innerconvex.convexify.base import Approximation
 from innerconvex.model import nlp as checks
 from innerconvex.model.guards import SUFFIX, Guard
 from innerconvex.model.names import Array, Dimensions, Layout, Names, flattened
+from innerconvex.model.original import Original, restored_original, stored_original
 from innerconvex.model.relations import rows_of
 from innerconvex.model.stored import GUARDED_VERSION, VERSION, require_known_version
 from innerconvex.reporting.display import Summary, problem_summary
@@ -58,6 +59,7 @@ class Problem:
         self._fractions = self._ceilings = ca.SX(0, 1)  # their hidden parameters
         self._cost = ca.SX(0)
         self._maximizes = False
+        self._original: Original | None = None
         self._rows = 0  # variables plus constraints
 
     @classmethod
@@ -83,10 +85,11 @@ class Problem:
         kind = type(nlp["x"])
         x, p, f, g = (_entry(nlp, key, kind) for key in "xpfg")
         checks.require_size(x.numel() + g.numel())
+        function = checks.function_of([x, p], [f, g])
         if kind is ca.MX:
-            x, p, (f, g) = checks.expanded(x, p, [f, g])
+            x, p, (f, g) = checks.expanded(function)
         else:
-            checks.require_operations(checks.function_of([x, p], [f, g]), checks.MOST_OPERATIONS)
+            checks.require_operations(function, checks.MOST_OPERATIONS)
         problem = cls()
         problem._add_variable("x", ca.vec(x), (x.numel(),), (lbx, ubx, 0), ("lbx", "ubx", "guess"))
         if p.numel():
@@ -94,6 +97,7 @@ class Problem:
         rows = _bounded(ca.vec(ca.densify(g)), (g.numel(),), (lbg, ubg), ("lbg", "ubg"), "g")
         problem._add_block(problem._constraints, "g", rows)
         problem.minimize(f if f.numel() else 0)
+        problem._original = Original(function, 1.0) if kind is ca.MX else None
         return problem
 
     def variable(
@@ -129,6 +133,7 @@ class Problem:
         if scalar.numel() != 1:
             raise ModelError(f"the cost must be a scalar, but has shape {scalar.shape}")
         self._cost, self._maximizes = scalar, False
+        self._scale_original_cost(0.0)
 
     def maximize(self, objective: Any) -> None:
         """Set the cost to minus the objective. `Result.objective` has the original sign."""
@@ -196,6 +201,10 @@ class Problem:
         self._fractions = ca.vertcat(self._fractions, ca.vec(fractions))
         self._ceilings = ca.vertcat(self._ceilings, ca.vec(ceilings))
 
+    def _scale_original_cost(self, factor: float) -> None:
+        if self._original:
+            self._original = self._original._replace(cost_factor=factor * self._original.cost_factor)
+
     def _claim(self, name: str, shape: int | tuple[int, ...]) -> Dimensions:
         if not isinstance(name, str) or not name:
             raise TypeError(f"a name must be a non-empty string, not {name!r:.60}")
@@ -239,6 +248,7 @@ class Problem:
         problem, size = Problem(), self._variables["x"].value.numel()
         vars(problem).update(vars(self))
         problem._cost = sign * self._cost
+        problem._scale_original_cost(sign)
         problem._variables = {"x": self._variables["x"]._replace(lower=lower[:size, 0], upper=upper[:size, 0])}
         problem._constraints = {"g": self._constraints["g"]._replace(lower=lower[size:, 0], upper=upper[size:, 0])}
         added = _Parameter((parameters.numel(),), parameters, np.full(parameters.numel(), np.nan))
@@ -253,10 +263,10 @@ class Problem:
         outputs = [self._cost, g, lower, upper, ca.vertcat(ca.SX(0, 1), *self._guesses), self._stacked(self._terms, 0)]
         function = checks.function_of([x, p], outputs)
         defaults = np.concatenate([np.zeros(0), *(parameter.default for parameter in self._parameters.values())])
-        return checks.Nlp(function, self._names(), defaults, self._maximizes, dict(self._guards))
+        return checks.Nlp(function, self._names(), defaults, self._maximizes, dict(self._guards), self._original)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._state(self._snapshot())
+        return self._state(self._snapshot()) | stored_original(self._original)
 
     def _state(self, nlp: checks.Nlp) -> dict[str, Any]:
         guards = {"version": GUARDED_VERSION, "guards": {name: tuple(guard) for name, guard in nlp.guards.items()}}
@@ -277,7 +287,7 @@ class Problem:
         first_ceiling = parameters.size + 2 * sum(guard.spans for guard in self._guards.values())
         self._fractions, self._ceilings = ca.vertsplit(p, [0, parameters.size, first_ceiling, p.numel()])[1:]
         self._cost, g, lower, upper, guess, terms = state["function"](x, p)
-        self._maximizes, self._guesses = state["maximizes"], [guess]
+        self._maximizes, self._guesses, self._original = state["maximizes"], [guess], restored_original(state)
         for blocks, layout, values, first in (
             (self._variables, variables, x, 0),
             (self._constraints, constraints, g, x.numel()),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -14,22 +15,27 @@ from innerconvex.convexify import approximation_of
 from innerconvex.convexify.base import Approximation
 from innerconvex.model.black_box import label_of
 from innerconvex.model.names import Array
+from innerconvex.model.original import stored_original
 from innerconvex.model.stored import VERSION, require_known_version
-from innerconvex.model.tables import Remark, require_rising_grids
+from innerconvex.plan.tables import Plan
 from innerconvex.problem import Problem
 from innerconvex.reporting.display import Summary, solver_summary
 from innerconvex.result import Context, Iterate, Result
-from innerconvex.runtime import _native
-from innerconvex.solving.compilation import compile_nlp
-from innerconvex.solving.host import Host
+from innerconvex.solving.checking import CheckedPlan
+from innerconvex.solving.idle_options import warn_of_idle_options, without_warning
+from innerconvex.solving.loading import LoadedPlan, Run
 from innerconvex.solving.options import runtime_options, seconds_of
 from innerconvex.solving.progress import IterationTable
+from innerconvex.structure.opaque import OpaqueCall
 
 _FLOAT = np.dtype(float)
 
 
 class Solver:
     """Analyses a problem once, and then solves it in compiled code. Threads may share one solver.
+
+    Under nonlinear equalities, `method`, `stopping` and `penalty` apply only with `"linearise"`. Otherwise
+    the solver warns that they cannot.
 
     Args:
         problem: The problem, of which the solver takes a snapshot.
@@ -88,16 +94,33 @@ class Solver:
         terms = self._problem_state["terms"]
         approximations = [approximation_of(method), *(term[1] for term in terms.values() if term[1])]
         self._runtime_options = runtime_options(options, approximations)
-        compiled = compile_nlp(nlp, terms, approximations[0], self._runtime_options)
-        self._plan, self._explanation, declarations, notices, self._calls, self._boxes = compiled
-        self._has_loose_grids = any(notice.remark is Remark.DISORDER for notice in notices)
-        arrays = {name: array.tobytes() for name, array in self._plan.arrays.items()}
-        self._handle, self._workspace_size, self._derivatives_size = _native.load(
-            self._plan.sizes, arrays, self._runtime_options
-        )
-        settled = frozenset(self._plan.arrays["settled_source"].tolist())
-        groups, handle = self._plan.sizes["groups"], None if self._calls else self._handle
-        self._context = Context(nlp.names, nlp.maximizes, declarations, settled, nlp, notices, groups, handle)
+        self._checked = CheckedPlan(nlp, partial(LoadedPlan, terms, approximations[0], self._runtime_options))
+        self._warn_of_idle_options()
+
+    def _warn_of_idle_options(self) -> bool:
+        terms = self._problem_state["terms"]
+        return warn_of_idle_options(self._options, terms, self._plan, self._runtime_options["loop"])
+
+    # The check of the translation may replace the plan, so these are not kept.
+    @property
+    def _plan(self) -> Plan:
+        return self._checked.loaded.compiled.plan
+
+    @property
+    def _calls(self) -> list[OpaqueCall]:
+        return self._checked.loaded.compiled.calls
+
+    @property
+    def _handle(self) -> object:
+        return self._checked.loaded.handle
+
+    @property
+    def _context(self) -> Context:
+        return self._checked.loaded.context
+
+    @property
+    def _workspace_size(self) -> int:
+        return self._checked.loaded.workspace_size
 
     def solve(
         self,
@@ -140,28 +163,23 @@ class Solver:
         warm = b"" if multipliers is None else self._pack_multipliers(multipliers)
         table = IterationTable() if (self._options["verbose"] if verbose is None else verbose) else None
         observer = None if callback is None and table is None else self._observer(callback, table)
-        host, answer = Host(self._calls, self._boxes) if self._calls else None, None
-        if _is_flat(x0) and (parameters is None or _is_flat(parameters)):
+        checked, result = self._checked, None
+        if not checked.is_pending and _is_flat(x0) and (parameters is None or _is_flat(parameters)):
             # The binding checks lengths and finiteness itself, much faster than NumPy would.
             given = b"" if parameters is None else parameters.tobytes()
-            answer = _native.solve(self._handle, x0.tobytes(), given, warm, limit, observer, host, may_explore)
-        if answer is None:
+            result = checked.loaded.attempt(x0.tobytes(), given, warm, limit, observer, may_explore)
+        if result is None:
             values = self._pack_parameters(parameters)
-            given, start = values.tobytes(), None if x0 is None else self._pack_start(x0, values).tobytes()
-            answer = _native.solve(self._handle, start, given, warm, limit, observer, host, may_explore)
-            assert answer is not None
-        result = Result(self._context, *answer, given)
-        if host:
-            result._host = host
-        if self._has_loose_grids:
-            require_rising_grids(result._notices())
+            start = None if x0 is None else self._pack_start(x0, values).tobytes()
+            run = Run(start, values.tobytes(), warm, limit, observer, may_explore)
+            result = checked.solve(run) if checked.is_pending else checked.loaded.solve(run)
         if table:
             table.close(result)
         return result
 
     def explain(self) -> str:
         """Return how each term was convexified, whether its bound is proven, and what is promised."""
-        return self._explanation
+        return "\n".join([self._checked.loaded.compiled.explanation, *self._checked.remarks])
 
     def export(
         self,
@@ -198,8 +216,14 @@ class Solver:
         def solve_sample(choice: Any) -> tuple[Array | None, Result]:
             values = self._pack_parameters(choice)
             start = None if x0 is None else self._pack_start(x0.x if isinstance(x0, Result) else x0, values)
-            return start, self.solve(start, values, verbose=False)
+            run = Run(None if start is None else start.tobytes(), values.tobytes(), b"", math.inf, None, True)
+            answer = loaded.solve(run)
+            self._checked.require_faithful(answer, "an export")
+            return start, answer
 
+        loaded = self._checked.loaded
+        if self._checked.remarks:
+            raise ModelError(f"an export cannot hold a black box. {' '.join(self._checked.remarks)}")
         if self._calls:
             names = ", ".join(dict.fromkeys(repr(label_of(call.function)) for call in self._calls))
             raise ModelError(
@@ -208,8 +232,9 @@ class Solver:
             )
         require_prefix(prefix)
         sample = record_sample(self._nlp, parameters, solve_sample)
-        derivatives_size = self._derivatives_size if derivatives else 0
-        built = Built(self._nlp, self._plan, self._runtime_options, self._workspace_size, derivatives_size, loop)
+        derivatives_size = loaded.derivatives_size if derivatives else 0
+        plan = loaded.compiled.plan
+        built = Built(self._nlp, plan, self._runtime_options, loaded.workspace_size, derivatives_size, loop)
         write_folder(folder, project_files(built, prefix, sample))
         return sample.answer
 
@@ -260,13 +285,15 @@ class Solver:
 
     # A pickle holds the problem and not the plan, so that it opens in any later release.
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": VERSION, "problem": self._problem_state, "options": self._options}
+        problem = self._problem_state | stored_original(self._nlp.original)
+        return {"version": VERSION, "problem": problem, "options": self._options}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         require_known_version(state, "solver")
         problem = Problem.__new__(Problem)
         problem.__setstate__(state["problem"])
-        Solver.__init__(self, problem, **state["options"])
+        with without_warning():
+            Solver.__init__(self, problem, **state["options"])
 
 
 def _is_flat(values: Any) -> bool:

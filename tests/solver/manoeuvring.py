@@ -1,5 +1,7 @@
 """What the tests of nonlinear dynamics share."""
 
+from copy import copy
+
 from judging import Model
 
 import innerconvex as ic
@@ -16,5 +18,7 @@ def with_options(solver, **changes):
     twin = object.__new__(ic.Solver)
     vars(twin).update(vars(solver))
     arrays = {name: array.tobytes() for name, array in solver._plan.arrays.items()}
-    twin._handle, *_ = _native.load(solver._plan.sizes, arrays, solver._runtime_options | changes)
+    twin._checked = copy(solver._checked)
+    twin._checked.loaded = loaded = copy(solver._checked.loaded)
+    loaded.handle, *_ = _native.load(solver._plan.sizes, arrays, solver._runtime_options | changes)
     return twin

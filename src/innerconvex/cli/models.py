@@ -86,4 +86,5 @@ def _with_options(solver: _Solver, options: dict[str, Any]) -> _Solver:
     state = solver.__getstate__()
     rebuilt = type(solver).__new__(type(solver))
     rebuilt.__setstate__(state | {"options": state["options"] | options})
+    (rebuilt if isinstance(rebuilt, Solver) else rebuilt._adaptation.first.solver)._warn_of_idle_options()
     return rebuilt

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from innerconvex.common.errors import ModelError
 from innerconvex.control.command import Command, Solve
 from innerconvex.control.loop import Loop
 from innerconvex.model.names import Array, Layout, flattened
@@ -52,6 +53,7 @@ class Controller:
         if not is_number(delay) or delay < 0:
             raise ValueError(f"delay must be a number that is not negative, not {delay!r:.60}")
         self._begin(Loop(outline, float(period), float(delay), bool(feedback), options))
+        self._loop.solver._warn_of_idle_options()
 
     def _begin(self, loop: Loop) -> None:
         self._loop, self._lock = loop, threading.Lock()
@@ -89,9 +91,20 @@ class Controller:
                 assert step is not None
             _, _, has_planned, is_interrupted = step
             self._planned = planned = step if has_planned else self._planned
+            command = Command(loop, step, planned)
+            if loop.solver._checked.is_pending:
+                self._require_faithful(command.result)
         if is_interrupted:
             raise KeyboardInterrupt  # the solver caught it, and a loop must not fly on
-        return Command(loop, step, planned)
+        return command
+
+    def _require_faithful(self, result: Result | None) -> None:
+        try:
+            if result is not None:
+                self._loop.solver._checked.require_faithful(result, "a controller")
+        except ModelError:
+            self._forget()  # no later step may follow that plan
+            raise
 
     def control_at(self, elapsed: float, state: Any = None) -> Array | None:
         """Return the control between steps, or None if the plan does not reach so far.

@@ -21,6 +21,7 @@ from innerconvex.problem import Problem
 from innerconvex.reporting.status import Status
 from innerconvex.result import Iterate, Result
 from innerconvex.solver import Solver
+from innerconvex.solving.idle_options import without_warning
 
 OUTPUTS = {"x": "x0", "f": "", "g": "lbg", "lam_x": "x0", "lam_g": "lbg", "lam_p": "p"}  # and the input of that size
 _KEPT_PATTERNS = 32
@@ -76,7 +77,9 @@ class NlpCore:
         }
         # For a maximum, IPOPT still reports f as written, and the multipliers that make f + lam' g stationary.
         self._sign = -1.0 if settings.maximizes else 1.0
-        self._solver_for = lru_cache(_KEPT_PATTERNS)(partial(solver_for, problem, self._sign, settings.solver))
+        build = without_warning()(partial(solver_for, problem, self._sign, settings.solver))
+        self._solver_for = lru_cache(_KEPT_PATTERNS)(build)
+        self._has_warned = False
         self._last: Result | None = None
         self._solved: _Solved | None = None
 
@@ -102,7 +105,9 @@ class NlpCore:
         rules, variables = self._settings.bounds, len(given["x0"])
         pattern, bounds = pattern_of(*rules.applied(lower, upper, variables), variables)
         multipliers = self._sign * given["lam_x0"], self._sign * given["lam_g0"]
-        self._last = result = self._solver_for(pattern).solve(
+        solver = self._solver_for(pattern)
+        self._has_warned = self._has_warned or solver._warn_of_idle_options()  # the bounds say what is an equality
+        self._last = result = solver.solve(
             given["x0"],
             np.r_[given["p"], bounds],
             self._settings.solve.get("time_limit"),

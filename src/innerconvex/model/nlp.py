@@ -14,6 +14,7 @@ from innerconvex.common.errors import ModelError
 from innerconvex.model.expansion import expands_beyond, may_exceed
 from innerconvex.model.guards import Guard, plain_hidden
 from innerconvex.model.names import Array, Dimensions, Names, flattened
+from innerconvex.model.original import Original
 from innerconvex.model.translation import expandable
 
 INFINITE = 1e19  # a bound at least this large stands for none, as in IPOPT
@@ -30,6 +31,7 @@ class Nlp:
     defaults: Array  # of the parameters, NaN where there is none
     maximizes: bool
     guards: dict[str, Guard]
+    original: Original | None = None
 
     @cached_property
     def function(self) -> ca.Function:
@@ -114,13 +116,13 @@ def function_of(inputs: list[Any], outputs: list[Any]) -> ca.Function:
     return function
 
 
-def expanded(x: ca.MX, p: ca.MX, outputs: list[ca.MX]) -> tuple[ca.SX, ca.SX, list[ca.SX]]:
-    """Return fresh SX symbols for x and p, and the outputs in terms of them."""
-    function = expandable(function_of([x, p], outputs))
+def expanded(original: ca.Function) -> tuple[ca.SX, ca.SX, list[ca.SX]]:
+    """Return fresh SX symbols for the x and p of an MX function, and its outputs in terms of them."""
+    function = expandable(original)
     # The forecast counts a shared constant again at each use, so it may be up to twice the true count.
     if expands_beyond(function, 2 * MOST_OPERATIONS):
         raise ModelError(f"the model expands to too many operations; the limit is {MOST_OPERATIONS:,}")
-    symbols = ca.SX.sym("x", *x.shape), ca.SX.sym("p", *p.shape)
+    symbols = ca.SX.sym("x", *original.size_in(0)), ca.SX.sym("p", *original.size_in(1))
     try:
         results = function.call(list(symbols))
     except RuntimeError as error:

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import casadi as ca
+import numpy as np
+
 from innerconvex.common.errors import ModelError
 from innerconvex.convexify.base import Approximation
 from innerconvex.convexify.groups import Choice, convexify
@@ -17,7 +20,7 @@ from innerconvex.plan.tables import Plan
 from innerconvex.solving.building import progress, without_collection
 from innerconvex.solving.explanation import explain, features_of, guards_of
 from innerconvex.solving.options import TRUST_LOOP
-from innerconvex.structure.graph import AFFINE, NONLINEAR, Graph
+from innerconvex.structure.graph import AFFINE, NONLINEAR, Graph, longest_paths
 from innerconvex.structure.lookups import Lookups
 from innerconvex.structure.opaque import OpaqueCall
 from innerconvex.structure.reading import read
@@ -35,10 +38,16 @@ class Compiled(NamedTuple):
     notices: list[Notice]  # one for each watched value
     calls: list[OpaqueCall]
     boxes: list[BlackBox]  # one for each call
+    translated: list[ca.Function]  # the callees that were given a formula
+    approximate_rows: list[int]  # that CasADi computes less accurately. The cost is the first
 
 
 def compile_nlp(
-    nlp: Nlp, terms: Mapping[str, tuple[Any, ...]], method: Approximation, options: Mapping[str, float]
+    nlp: Nlp,
+    terms: Mapping[str, tuple[Any, ...]],
+    method: Approximation,
+    options: Mapping[str, float],
+    black_boxes: Sequence[ca.Function],
 ) -> Compiled:
     """`terms` gives each chosen term's (entries, approximation, declared curvature). The options are the runtime's."""
     if not nlp.names.variables.size:
@@ -46,7 +55,8 @@ def compile_nlp(
     linearises = options["loop"] == TRUST_LOOP
     with without_collection(), progress() as begin:
         begin(f"reading {nlp.guarded.n_instructions():,} operations")
-        graph, outputs, lookups, calls, _ = read(nlp.guarded)
+        graph, outputs, lookups, calls, translated = read(nlp.guarded, black_boxes)
+        approximate_rows = _approximate_rows(graph, [*outputs[0], *outputs[1]])
         watched = dict(_watched(lookups))
         for nodes, what in zip(outputs[2:5], ("lower bound", "upper bound", "guess"), strict=True):
             if varying := [source for source, node in enumerate(nodes) if graph.kind[node] >= AFFINE]:
@@ -73,7 +83,19 @@ def compile_nlp(
     features = features_of(nlp.names, problem, lookups, zip(calls, boxes, strict=True))
     features += guards_of(nlp.guards)
     explanation = explain(nlp.names, problem, groups, features, plan, method.name, not linearises)
-    return Compiled(plan, explanation, declarations, list(watched), calls, boxes)
+    return Compiled(plan, explanation, declarations, list(watched), calls, boxes, translated, approximate_rows)
+
+
+def _approximate_rows(graph: Graph, rows: list[int]) -> list[int]:
+    """CasADi's `erfinv` and its fit of a spline to parameters may have only four digits, where the runtime has all."""
+    fitted = [node for node, stored in graph.lists.items() if stored.fits]
+    if not fitted and ca.OP_ERFINV not in graph.operation:
+        return []
+    operation, left, right = graph.columns()[:3]
+    is_marked = operation == ca.OP_ERFINV
+    is_marked[fitted] = True
+    marks = longest_paths(np.where(operation < 0, -1, left), np.where(operation < 0, -1, right), is_marked)
+    return np.flatnonzero(marks[rows]).tolist()
 
 
 def _watched(lookups: Sequence[Lookups]) -> Iterator[tuple[Notice, int]]:

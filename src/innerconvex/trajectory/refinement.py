@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from innerconvex.reporting.status import Status
 from innerconvex.result import Iterate
 from innerconvex.solver import Solver
+from innerconvex.solving.idle_options import without_warning
 from innerconvex.trajectory import inspection
 from innerconvex.trajectory.assembly import Assembly, nodes_of
 from innerconvex.trajectory.result import Outcome
@@ -31,7 +32,8 @@ class Refinement:
     def __init__(self, assembly: Assembly, options: dict[str, Any]) -> None:
         self.assembly = assembly
         problem, self.times, _ = transcribe(assembly)
-        self.solver = Solver(problem, **options)
+        with without_warning():
+            self.solver = Solver(problem, **options)
         self.tolerance = self.solver._options["feasibility_tolerance"]
 
     def solved(self, request: Request, start: Any = None, multipliers: Any = None) -> Outcome:

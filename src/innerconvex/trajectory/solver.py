@@ -53,6 +53,7 @@ class TrajectorySolver:
         if not (dynamics_tolerance == math.inf or (is_number(dynamics_tolerance) and dynamics_tolerance > 0)):
             raise ValueError(f"dynamics_tolerance must be a positive number, not {dynamics_tolerance!r:.60}")
         self._build(trajectory._outline(), Goals(dynamics_tolerance, accuracy), options)
+        self._adaptation.first.solver._warn_of_idle_options()
 
     def _build(self, outline: Outline, goals: Goals, options: dict[str, Any]) -> None:
         self._outline, self._goals, self._options = outline, goals, options
