@@ -15,6 +15,7 @@ from innerconvex.model.expansion import expands_beyond, may_exceed
 from innerconvex.model.guards import Guard, plain_hidden
 from innerconvex.model.names import Array, Dimensions, Names, flattened
 from innerconvex.model.origin import Origin
+from innerconvex.model.original import Original
 from innerconvex.model.translation import expandable
 
 INFINITE = 1e19  # a bound at least this large stands for none, as in IPOPT
@@ -32,6 +33,7 @@ class Nlp:
     maximizes: bool
     guards: dict[str, Guard]
     origin: Origin
+    original: Original | None = None
 
     @cached_property
     def function(self) -> ca.Function:
@@ -116,13 +118,13 @@ def function_of(inputs: list[Any], outputs: list[Any]) -> ca.Function:
     return function
 
 
-def expanded(x: ca.MX, p: ca.MX, outputs: list[ca.MX]) -> tuple[ca.SX, ca.SX, list[ca.SX]]:
-    """Return fresh SX symbols for x and p, and the outputs in terms of them."""
-    function = expandable(function_of([x, p], outputs))
+def expanded(original: ca.Function) -> tuple[ca.SX, ca.SX, list[ca.SX]]:
+    """Return fresh SX symbols for the x and p of an MX function, and its outputs in terms of them."""
+    function = expandable(original)
     # The forecast counts a shared constant again at each use, so it may be up to twice the true count.
     if expands_beyond(function, 2 * MOST_OPERATIONS):
         raise ModelError(f"the model expands to too many operations; the limit is {MOST_OPERATIONS:,}")
-    symbols = ca.SX.sym("x", *x.shape), ca.SX.sym("p", *p.shape)
+    symbols = ca.SX.sym("x", *original.size_in(0)), ca.SX.sym("p", *original.size_in(1))
     try:
         results = function.call(list(symbols))
     except RuntimeError as error:
