@@ -12,7 +12,7 @@ test: setup
 	$(BIN)/pytest -n auto --dist worksteal
 
 slow-tests: setup
-	$(BIN)/pytest -n auto -m slow
+	$(BIN)/pytest -n auto --dist worksteal -m slow
 
 lint: setup
 	$(BIN)/ruff check .

@@ -28,6 +28,7 @@ nav:
   - Solving:
       - modelling.md
       - tables.md
+      - certificates.md
       - exploring.md
       - sensitivities.md
       - studies.md

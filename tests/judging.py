@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import casadi as ca
 import numpy as np
+import pytest
 
 import innerconvex as ic
 
@@ -78,3 +79,30 @@ class Model:
             if earlier.admissible:
                 assert later.admissible
                 assert later.cost <= earlier.cost
+
+    def assert_certified(self, result):
+        """Repeat the check behind the status on a smooth model, with CasADi's derivatives."""
+        certificate = result.certificate
+        kinds = {"converged": ("kkt_point", "interval_bound"), "infeasible": ("farkas", "least_violation")}
+        assert (certificate and certificate.kind) in (kinds | {"unbounded": ("divergence",)}).get(result.status, [None])
+        if certificate is None or certificate.kind in ("interval_bound", "divergence"):
+            return
+        values = ca.vertcat(self.x, self.nlp["g"])
+        multipliers = np.r_[result.bound_multipliers, result.constraint_multipliers]
+        lower, upper = (
+            np.r_[np.broadcast_to(of_x, len(result.x)), np.broadcast_to(of_g, len(result.constraints))]
+            for of_x, of_g in ((self.lbx, self.lbg), (self.ubx, self.ubg))
+        )
+        limits = np.where(multipliers > 0, upper, np.where(multipliers < 0, lower, 0))
+        assert np.isfinite(limits).all()  # or a multiplier has the wrong sign
+        cost = self.f * (result.status == "converged")
+        lagrangian = cost + ca.dot(ca.DM(multipliers), values - limits)
+        terms = ca.fabs(ca.gradient(cost, self.x)) + ca.fabs(ca.jacobian(values, self.x)).T @ np.abs(multipliers)
+        parts = ca.Function("parts", [self.x], [lagrangian, ca.gradient(lagrangian, self.x), terms])
+        least, slope, sizes = (part.full().ravel() for part in parts(certificate.point))
+        assert np.abs(slope).max() <= 1e-4 * sizes.max() + 1e-6
+        if result.status == "converged":
+            assert result.cost - least[0] <= 2 * certificate.limit
+            assert result.cost - certificate.bound <= certificate.limit
+        else:
+            assert least[0] == pytest.approx(certificate.bound, rel=1e-3) and least[0] > certificate.limit

@@ -43,7 +43,7 @@ def errors(solver: ic.Solver, result: ic.Result) -> Iterator[tuple[float, float]
     x, _, cost = result.sensitivity().forward(change)
     size = max(np.abs(x).max(), 0.01 * np.abs(result.x).max())  # a tilt does not move a vertex
     start = None if result.between_nodes else result  # a warm solve would choose other margins
-    for step in (3e-5, 3e-4, 1e-4, 1e-5, 1e-6):
+    for step in (3e-5, 3e-4, 1e-4, 1e-3, 1e-5, 1e-6):
         ahead, behind = (solver.solve(start, given + side * step * change) for side in (1, -1))
         of_x, of_cost = (ahead.x - behind.x) / (2 * step), (ahead.cost - behind.cost) / (2 * step)
         yield np.abs(of_x - x).max() / size, abs(of_cost / cost - 1)

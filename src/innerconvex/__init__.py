@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 sys.modules["innerconvex.errors"] = sys.modules["innerconvex.status"] = sys.modules[__name__]
 
 __all__ = [
+    "Certificate",
     "Cubic",
     "DifferenceOfConvex",
     "Iterate",
@@ -29,6 +30,7 @@ __all__ = [
 ]
 
 _MODULE_OF = {
+    "Certificate": "reporting.certificate",
     "Cubic": "convexify.cubic",
     "DifferenceOfConvex": "convexify.difference_of_convex",
     "Iterate": "result",
@@ -62,6 +64,7 @@ if TYPE_CHECKING:
     from innerconvex.interop.routing import route_casadi
     from innerconvex.interop.scipy_method import minimize
     from innerconvex.problem import Problem
+    from innerconvex.reporting.certificate import Certificate
     from innerconvex.reporting.status import Status
     from innerconvex.result import Iterate, Result
     from innerconvex.sensitivity import Sensitivity

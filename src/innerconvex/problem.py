@@ -15,8 +15,8 @@ from innerconvex.convexify.base import Approximation
 from innerconvex.model import nlp as checks
 from innerconvex.model.guards import SUFFIX, Guard
 from innerconvex.model.names import Array, Dimensions, Layout, Names, flattened
-from innerconvex.model.origin import Origin
 from innerconvex.model.original import Original, restored_original, stored_original
+from innerconvex.model.provenance import Provenance
 from innerconvex.model.relations import rows_of
 from innerconvex.model.stored import GUARDED_VERSION, VERSION, require_known_version
 from innerconvex.reporting.display import Summary, problem_summary
@@ -62,7 +62,7 @@ class Problem:
         self._maximizes = False
         self._original: Original | None = None
         self._rows = 0  # variables plus constraints
-        self._origin = Origin()
+        self._provenance = Provenance()
 
     @classmethod
     def from_nlp(
@@ -127,7 +127,7 @@ class Problem:
             if not np.isfinite(values).all():
                 raise ValueError(f"the default of {name!r} must be finite")
         self._parameters[name] = _Parameter(dimensions, ca.vec(symbol), values)
-        self._origin = self._origin.amended()
+        self._provenance = self._provenance.amended()
         return symbol
 
     def minimize(self, cost: Any) -> None:
@@ -135,7 +135,7 @@ class Problem:
         scalar = checks.expression(cost, "the cost")
         if scalar.numel() != 1:
             raise ModelError(f"the cost must be a scalar, but has shape {scalar.shape}")
-        self._cost, self._maximizes, self._origin = scalar, False, self._origin.amended()
+        self._cost, self._maximizes, self._provenance = scalar, False, self._provenance.amended()
         self._scale_original_cost(0.0)
 
     def maximize(self, objective: Any) -> None:
@@ -182,7 +182,7 @@ class Problem:
             raise ValueError(f"curvature must be 'convex' or 'concave', not {curvature!r}")
         value = checks.expression(expression, f"term {name!r}")
         self._terms[name] = _Term(ca.vec(value), None if method is None else approximation_of(method), curvature)
-        self._origin = self._origin.amended()
+        self._provenance = self._provenance.amended()
         return value
 
     def __repr__(self) -> str:
@@ -232,7 +232,7 @@ class Problem:
     def _add_block(self, blocks: dict[str, _Block], name: str, block: _Block) -> None:
         blocks[name] = block
         self._rows += block.value.numel()
-        self._origin = self._origin.amended()
+        self._provenance = self._provenance.amended()
 
     @staticmethod
     def _stacked(blocks: Mapping[str, tuple[Any, ...]], field: int) -> ca.SX:
@@ -269,7 +269,7 @@ class Problem:
         function = checks.function_of([x, p], outputs)
         defaults = np.concatenate([np.zeros(0), *(parameter.default for parameter in self._parameters.values())])
         guards = dict(self._guards)
-        return checks.Nlp(function, self._names(), defaults, self._maximizes, guards, self._origin, self._original)
+        return checks.Nlp(function, self._names(), defaults, self._maximizes, guards, self._provenance, self._original)
 
     def __getstate__(self) -> dict[str, Any]:
         return self._state(self._snapshot()) | stored_original(self._original)
@@ -282,7 +282,7 @@ class Problem:
             "defaults": nlp.defaults,
             "maximizes": nlp.maximizes,
             "terms": {name: (term.value.numel(), term.method, term.curvature) for name, term in self._terms.items()},
-            **nlp.origin.stored(),
+            **nlp.provenance.stored(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -307,7 +307,7 @@ class Problem:
             self._parameters[name] = _Parameter(parameters.shapes[name], p[part, 0], state["defaults"][part])
         for name, part in Layout({name: (term[0],) for name, term in state["terms"].items()}).slices.items():
             self._terms[name] = _Term(terms[part, 0], *state["terms"][name][1:])
-        self._origin = Origin.restored(state)
+        self._provenance = Provenance.restored(state)
 
 
 def _entry(nlp: Mapping[str, Any], key: str, kind: Any) -> Any:

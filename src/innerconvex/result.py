@@ -14,10 +14,11 @@ from innerconvex.model.guards import VERDICTS, plain_hidden
 from innerconvex.model.names import Array, Layout, Names
 from innerconvex.model.nlp import Nlp
 from innerconvex.model.samples import Samples, is_of_samples, samples_at
-from innerconvex.model.stored import VERSION, require_known_version
+from innerconvex.model.stored import CERTIFIED_VERSION, VERSION, require_known_version
 from innerconvex.model.tables import Notice
+from innerconvex.reporting.certificate import KINDS, Certificate, Refusal
 from innerconvex.reporting.display import Summary, result_summary
-from innerconvex.reporting.messages import Evidence, message_of
+from innerconvex.reporting.messages import Check, Evidence, message_of
 from innerconvex.reporting.status import Status
 from innerconvex.sensitivity import Sensitivity
 
@@ -25,6 +26,7 @@ from innerconvex.sensitivity import Sensitivity
 _REPORT = """status cost admissible violation stationarity complementarity iterations newton_steps convex_problems
 restarts culprit total convexification evaluation linear_algebra""".split()
 _AT = {name: index for index, name in enumerate(_REPORT)}
+_CERTIFICATE_FIELDS = 4  # its kind, the refusal, the bound and the limit
 _ITERATE_FIELDS = 8
 _STATUSES = list(Status)
 
@@ -105,6 +107,7 @@ class Result:
     """The outcome of a solve. `result[name]` reads a variable, a parameter or a constraint's value."""
 
     _host: Any = None  # that evaluated the opaque terms
+    _version = CERTIFIED_VERSION  # of the report's layout; a stored result keeps its own
 
     def __init__(self, context: Context, report: bytes, history: bytes, parameters: bytes) -> None:
         self._context, self._report, self._history, self._parameters = context, report, history, parameters
@@ -124,7 +127,15 @@ class Result:
         """
         variables, _, constraints = (layout.size for layout in self._context.names)
         start = len(_REPORT) + (index + 1) // 2 * variables + index // 2 * constraints
-        return self._numbers[start : None if index == 4 else start + (variables, constraints)[index % 2]].copy()
+        if index == 4:
+            return self._numbers[start + self._check().size :].copy()
+        return self._numbers[start : start + (variables, constraints)[index % 2]].copy()
+
+    def _check(self) -> Array:
+        """Return the fields of the last check and then its point, which lie between the multipliers and the rest."""
+        variables, _, constraints = (layout.size for layout in self._context.names)
+        size = _CERTIFICATE_FIELDS + variables if self._version >= CERTIFIED_VERSION else 0
+        return self._numbers[len(_REPORT) + 2 * (variables + constraints) :][:size]
 
     def _counts(self) -> tuple[int, int]:
         """Return how often the model was evaluated, and how often its slopes were."""
@@ -156,8 +167,18 @@ class Result:
 
     @property
     def status(self) -> Status:
-        """Why the solve ended."""
+        """Why the solve ended. `converged`, `infeasible` and `unbounded` each rest on `certificate`."""
         return _STATUSES[int(self._field("status"))]
+
+    @cached_property
+    def certificate(self) -> Certificate | None:
+        """The evidence that was checked for the status. It is None under any other status than those three, and in a
+        result that an earlier release stored."""
+        if not (check := self._check()).size:
+            return None
+        kind, _, bound, limit = check[:_CERTIFICATE_FIELDS].tolist()
+        name = KINDS[int(kind)]
+        return name and Certificate(name, check[_CERTIFICATE_FIELDS:].copy(), bound, limit)
 
     @cached_property
     def message(self) -> str:
@@ -166,8 +187,10 @@ class Result:
         assert context.nlp is not None
         refutations = self._vector(4)
         refuted = tuple(dict.fromkeys(name for group, name in context.declarations.items() if refutations[group]))
+        kind, refusal, bound, limit = self._check()[:_CERTIFICATE_FIELDS].tolist()
         evidence = Evidence(
             self.status,
+            Check(KINDS[int(kind)], Refusal(int(refusal)), self.cost - bound, limit),
             self.admissible,
             self._field("violation"),
             culprit,
@@ -304,7 +327,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            "version": VERSION,
+            "version": self._version,
             "shapes": [layout.shapes for layout in self._context.names],
             "maximizes": self._context.maximizes,
             "message": self.message,
@@ -317,5 +340,6 @@ class Result:
         require_known_version(state, "result")
         self._context = Context(Names(*map(Layout, state["shapes"])), state["maximizes"], {}, frozenset(), None)
         self._report, self._history, self._parameters = (array.astype(float).tobytes() for array in state["numbers"])
+        self._version = state["version"]
         self.message, self._verdicts = state["message"], state.get("between_nodes", {})
         self._samples = Samples(*state.get("samples", ({}, {})))

@@ -20,6 +20,8 @@ int main(void) {
         give(fields, sizeof fields / sizeof *fields);
         give(&r.x, SOLVER_VARIABLES), give(&r.constraints, SOLVER_CONSTRAINTS);
         give(&r.multipliers.bounds, SOLVER_VARIABLES), give(&r.multipliers.constraints, SOLVER_CONSTRAINTS);
+        const double certificate[] = {r.certificate.kind, r.certificate.bound, r.certificate.limit};
+        give(certificate, 3), give(&r.certificate.point, SOLVER_VARIABLES);
     }
     return 0;
 }

@@ -36,9 +36,7 @@ def test_includes_point_one_way(path):
 DEFINED = {
     name: level(path)
     for path, text in SOURCES.items()
-    for name in re.findall(
-        r"^(?:IC_LINKAGE|IC_OPTIONAL|static inline) [\w ]+?\*?(ic_\w+)\([^;{]*\{", text, re.MULTILINE
-    )
+    for name in re.findall(r"^(?:IC_[A-Z_]+|static inline) [\w ]+?\*?(ic_\w+)\([^;{]*\{", text, re.MULTILINE)
 }
 
 
@@ -46,6 +44,15 @@ DEFINED = {
 def test_calls_point_one_way(path):
     """One translation unit would let a file call whatever happens to be declared before it."""
     assert all(DEFINED[name] <= level(path) for name in re.findall(r"\b(ic_\w+)\(", SOURCES[path]))
+
+
+@each_source
+def test_only_one_file_issues_a_verdict(path):
+    """Others may compare a status, but none may return or assign one, nor conclude a check."""
+    issued = re.findall(r"(?<![=!]= )\bIC_(?:CONVERGED|INFEASIBLE|UNBOUNDED|STALLED)\b", SOURCES[path])
+    assert not issued or path in (RUNTIME / "certificate" / "status.c", RUNTIME / "base" / "interface.h")
+    writes = re.findall(r"\bic_conclude\(|certificate(?:\.|->)\w+ [-+]?= |->certificate = ", SOURCES[path])
+    assert not writes or path.parent.name == "certificate"
 
 
 @each_source

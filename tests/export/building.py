@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import innerconvex as ic
+from innerconvex.reporting.certificate import KINDS
 
 C_TESTS = Path(__file__).parents[1] / "c"
 WARNINGS = "-Wall -Wextra -Wpedantic -Werror"
@@ -79,7 +80,7 @@ class Answer(NamedTuple):
     proven: bool
     cost: float
     newton_steps: int
-    numbers: np.ndarray  # the residuals, x, the constraints and the multipliers
+    numbers: np.ndarray  # the residuals, x, the constraints, the multipliers and the certificate
 
 
 def solve_cases(command, cases):
@@ -98,4 +99,9 @@ def assert_identical(answer, result):
     assert answer.newton_steps == result.newton_steps
     multipliers = np.r_[result.bound_multipliers, result.constraint_multipliers]
     expected = np.r_[result.cost, result.kkt, result.x, result.constraints, multipliers]
-    np.testing.assert_array_equal(np.r_[answer.cost, answer.numbers], expected)
+    found, (kind, *fields) = np.split(np.r_[answer.cost, answer.numbers], [len(expected)])
+    np.testing.assert_array_equal(found, expected)
+    own = result.certificate
+    assert KINDS[int(kind)] == (own and own.kind)
+    if own:
+        np.testing.assert_array_equal(fields, np.r_[own.bound, own.limit, own.point])

@@ -6,6 +6,7 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from innerconvex.cli import application
+from innerconvex.gallery import EXAMPLES
 
 
 @pytest.fixture
@@ -22,8 +23,11 @@ def test_by_default_it_solves_the_illustrative_case_and_keeps_existing_files(dem
     assert imread(tmp_path / "flight-2.png").std() > 0
 
 
-@pytest.mark.parametrize("name", ["rendezvous", "descent", "replanning", "quadrotor", "launch", "packing"])
-def test_each_kind_of_demo_saves_its_picture(demo, tmp_path, name):
+QUICK = ("rendezvous", "descent", "replanning", "quadrotor", "launch", "packing")
+
+
+@pytest.mark.parametrize("name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in EXAMPLES])
+def test_each_demo_saves_its_picture(demo, tmp_path, name):
     assert name in demo("--list").output
     assert demo(name).exit_code == 0
     assert imread(tmp_path / f"{name}.png").std() > 0

@@ -26,7 +26,7 @@ def test_a_tracking_problem_takes_few_steps_cold_and_warm(name, most_steps):
     for step in flown:
         hurried = controller.solver.solve(step.shifted, step.state)
         cost, violation = controller.judge(hurried.x, step.state)
-        assert not hurried.admissible or (violation <= FEASIBILITY and cost == hurried.cost)
+        assert hurried.admissible and violation <= FEASIBILITY and cost == hurried.cost
 
 
 def test_a_blank_start_finds_ipopts_route_and_a_guessed_route_is_kept():

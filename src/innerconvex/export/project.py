@@ -104,7 +104,7 @@ def _memory(name: str, copies: int, own: int) -> dict[str, str]:
 
 def _interface(solver: Built, prefix: str) -> dict[str, str]:
     names, hidden = solver.nlp.names, solver.plan.sizes["hidden"]
-    copies = names.parameters.size + 4 * names.variables.size + 3 * names.constraints.size
+    copies = names.parameters.size + 5 * names.variables.size + 3 * names.constraints.size
     margins = f"    double margins[{hidden}]; /* where and how far inside they were imposed, for derivatives */\n"
     sampled, scratch = _sampled_rows(solver.nlp, prefix)
     return (
@@ -188,6 +188,8 @@ def _plan(solver: Built) -> dict[str, str]:
         "used_operations": f"{sum(1 << code for code in operations):#x}ULL",
         "index_type": "int16_t" if largest <= np.iinfo(np.int16).max else "int32_t",
         "has_equalities": str(int(sizes["nonlinear_end"] > sizes["inequality_end"])),
+        "has_kinks": str(int(sizes["branch_end"] > sizes["trust_end"])),
+        "chooses_loop": str(int(solver.options["loop"] != 0)),
         "explores": str(sizes["explores"]),
         "has_spans": str(int(sizes["spans"] > 0)),
         "keeps_rows": str(int(sizes["kept"] > 0)),

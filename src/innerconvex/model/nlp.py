@@ -14,8 +14,8 @@ from innerconvex.common.errors import ModelError
 from innerconvex.model.expansion import expands_beyond, may_exceed
 from innerconvex.model.guards import Guard, plain_hidden
 from innerconvex.model.names import Array, Dimensions, Names, flattened
-from innerconvex.model.origin import Origin
 from innerconvex.model.original import Original
+from innerconvex.model.provenance import Provenance
 from innerconvex.model.translation import expandable
 
 INFINITE = 1e19  # a bound at least this large stands for none, as in IPOPT
@@ -32,7 +32,7 @@ class Nlp:
     defaults: Array  # of the parameters, NaN where there is none
     maximizes: bool
     guards: dict[str, Guard]
-    origin: Origin
+    provenance: Provenance
     original: Original | None = None
 
     @cached_property

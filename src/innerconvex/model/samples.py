@@ -30,14 +30,14 @@ def is_of_samples(name: object) -> bool:
 
 
 def sample_layout(nlp: Nlp) -> Layout:
-    return Layout({name + SAMPLES_SUFFIX: sampling.shape for name, sampling in nlp.origin.samplings.items()})
+    return Layout({name + SAMPLES_SUFFIX: sampling.shape for name, sampling in nlp.provenance.samplings.items()})
 
 
 def sample_values(nlp: Nlp, x: Any, parameters: Any) -> Any:
     """Return all samples as a column, for symbols or for numbers."""
     hidden, first, rows = plain_hidden(nlp.guards.values()), 0, []
     for name, guard in nlp.guards.items():
-        if sampling := nlp.origin.samplings.get(name):
+        if sampling := nlp.provenance.samplings.get(name):
             hidden[first : first + 2 * guard.spans] = sampling.fractions
             rows += (nlp.names.constraints.slices[name + SUFFIX].start + sampling.rows).tolist()
         first += 2 * guard.spans
@@ -47,7 +47,7 @@ def sample_values(nlp: Nlp, x: Any, parameters: Any) -> Any:
 def multiplier_pairs(nlp: Nlp) -> NDArray[Any]:
     """Return a line for each constraint whose multiplier counts towards a sample's: its index, and the sample's."""
     pairs, layout = [], sample_layout(nlp)
-    for name, sampling in nlp.origin.samplings.items():
+    for name, sampling in nlp.provenance.samplings.items():
         rows = np.flatnonzero(sampling.nearest >= 0)
         starts = nlp.names.constraints.slices[name + SUFFIX].start, layout.slices[name + SAMPLES_SUFFIX].start
         pairs.append(np.c_[rows, sampling.nearest[rows]] + starts)
@@ -56,7 +56,7 @@ def multiplier_pairs(nlp: Nlp) -> NDArray[Any]:
 
 def samples_at(nlp: Nlp | None, x: Array, parameters: Array, multipliers: Array) -> Samples:
     """Return the samples of an answer, given the multipliers of its constraints."""
-    if nlp is None or not nlp.origin.samplings:
+    if nlp is None or not nlp.provenance.samplings:
         return Samples({}, {})
     layout, (rows, samples) = sample_layout(nlp), multiplier_pairs(nlp).T
     flats: list[Any] = [
@@ -65,5 +65,5 @@ def samples_at(nlp: Nlp | None, x: Array, parameters: Array, multipliers: Array)
     ]
     values, sums = ({name: layout.read(name, flat) for name in layout.shapes} for flat in flats)
     # These are the margins that the samples include. The back-offs now lie in the guard's limits instead.
-    margins = {name + MARGINS_SUFFIX: np.zeros(own.margins_shape) for name, own in nlp.origin.samplings.items()}
+    margins = {name + MARGINS_SUFFIX: np.zeros(own.margins_shape) for name, own in nlp.provenance.samplings.items()}
     return Samples(values | margins, sums)

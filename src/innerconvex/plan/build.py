@@ -72,7 +72,7 @@ def build_plan(
     rows = sorted(movable, key=lambda row: row.role)
 
     store_guards(problem, guards, tables)
-    _store_rows(rows, slopes, tables)
+    _store_rows(problem, rows, slopes, tables)
     store_terms(problem, groups, tables)
     position = store_newton_system(forms, basis, rows[:-1], [varying[row] for row in rows[:-1]], blocks, tables)
     _store_groups(problem, groups, blocks, rows, slopes, tables)
@@ -112,7 +112,7 @@ def _input_forms(problem: SmoothProblem, group: Group, forms: Forms) -> Integers
     return np.array(numbered, dtype=np.int64).reshape(-1, len(heads))
 
 
-def _store_rows(rows: list[Row], slopes: dict[Row, dict[int, int]], tables: Tables) -> None:
+def _store_rows(problem: SmoothProblem, rows: list[Row], slopes: dict[Row, dict[int, int]], tables: Tables) -> None:
     names = ("linear_end", "trust_end", "branch_end", "definition_end", "inequality_end", "nonlinear_end", "rows")
     tables.sizes.update({name: sum(row.role <= role for row in rows) for name, role in zip(names, Role, strict=False)})
     tables.nodes(row_value=[row.node for row in rows], row_coefficient=joined(slopes[row].values() for row in rows))
@@ -120,6 +120,7 @@ def _store_rows(rows: list[Row], slopes: dict[Row, dict[int, int]], tables: Tabl
     tables.nodes(branch_side=[s.side for s in switches], branch_margin=[s.margin for s in switches])
     tables.indices(
         branch_step=[switch.step for switch in switches],
+        branch_only_side=[0 if switch.step else problem.signs.sign(switch.margin) for switch in switches],
         branch_may_jump=[switch.may_jump for switch in switches],
         row_start=starts(len(slopes[row]) for row in rows),
         row_form=joined(slopes[row] for row in rows),
@@ -211,6 +212,8 @@ def _store_bending(
         for form in inputs
         for coordinate in forms.reduced[form]
     }
+    has_convex_cones = all(group.is_convex for group in groups if group.cones)
+    sizes["has_convex_rows"] = int(has_convex_cones and all(row.role is Role.COST for row in not_convex))
     sizes.update(cost_bends=int(has_horizon and len(coordinates) >= max(freedom, 1)), detours=len(detours))
     tables.indices(detour_row=detours)
 

@@ -5,14 +5,12 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import lsqr
 
 from innerconvex.model.names import Array
 from innerconvex.model.nlp import Nlp
 from innerconvex.model.tables import Notice, Remark
+from innerconvex.reporting.certificate import Kind, Refusal
 from innerconvex.reporting.status import Status
 
 _MOST_NAMED = 5
@@ -36,8 +34,32 @@ _LIMITS = {
 }
 
 
+# What a stalled solve lacks for a verdict.
+_MISSING = {
+    Refusal.NO_MULTIPLIERS: "No multipliers with the right signs were found that balance the cost's slope.",
+    Refusal.NO_SUBGRADIENT: "The point was shown optimal on only one side of a kink.",
+    Refusal.NO_SLOPE: "The optimality conditions cannot be checked, since a derivative is not finite there.",
+    Refusal.NEGATIVE_CURVATURE: "The point is stationary, but negative curvature shows that it may be a saddle.",
+    Refusal.UNSAFE_OPTIMUM: "The optimum at the sampled times could not be kept safe between the nodes.",
+}
+_NOT_INFEASIBLE = {
+    Refusal.NEGATIVE_CURVATURE: "The violation is stationary but not least, so the problem may still be feasible.",
+    Refusal.WITHIN_TOLERANCE: "The constraints conflict by no more than their tolerances or back-offs could explain.",
+}
+
+
+class Check(NamedTuple):
+    """The outcome of the runtime's last check."""
+
+    kind: Kind | None
+    refusal: Refusal
+    gap: float  # between the cost and its lower bound
+    limit: float
+
+
 class Evidence(NamedTuple):
     status: Status
+    check: Check
     admissible: bool
     violation: float
     culprit: int
@@ -69,8 +91,12 @@ def message_of(nlp: Nlp, evidence: Evidence) -> str:
         point = "The result is the best admissible point found."
         if not evidence.admissible:
             point = f"No admissible point was found: {culprit} is violated by {evidence.violation:.3g}."
+            if evidence.status is Status.STALLED:
+                event, remedy = "No further progress was possible.", "Try another start, or rescale the model."
             if evidence.status is Status.STALLED and evidence.violation < _SLIGHT_VIOLATION:
                 remedy = "Drop any equality that the others imply, or raise feasibility_tolerance above that."
+        if evidence.status is Status.STALLED:
+            point += f" {_missing(evidence.check, evidence.admissible)}"
         text = f"{event} {point} {remedy}"
     if evidence.jump >= 0 and evidence.status in (Status.CONVERGED, Status.STALLED):
         text += f" The answer rests against a jump in {nlp.names.source(evidence.jump)}, and may be better beyond it."
@@ -89,51 +115,40 @@ def message_of(nlp: Nlp, evidence: Evidence) -> str:
     return text
 
 
+def _missing(check: Check, is_admissible: bool) -> str:
+    if not is_admissible:
+        other = "No certificate of infeasibility was found either, so the problem may still be feasible."
+        return _NOT_INFEASIBLE.get(check.refusal, other)
+    if check.refusal is Refusal.GAP_REMAINS:
+        return f"Its duality gap is {check.gap:.3g}, where the tolerance allows {check.limit:.3g}."
+    return _MISSING.get(check.refusal, "The search broke down before the optimality conditions were met.")
+
+
 def _infeasibility(nlp: Nlp, evidence: Evidence, culprit: str) -> str:
     _, constraints, lower, upper, *_ = (value.full().ravel() for value in nlp.function(evidence.x, evidence.parameters))
     index = evidence.culprit
     if not lower[index] <= upper[index]:
         return f"Infeasible: with these parameters, {culprit} asks for {lower[index]:g} <= value <= {upper[index]:g}."
     value = np.r_[evidence.x, constraints][index]
-    if evidence.restarts and max(lower[index] - value, value - upper[index]) < 0.5 * evidence.violation:
+    if evidence.check.kind == "least_violation":
+        state = f"{culprit} stays violated by {evidence.violation:.3g}"
+        if max(lower[index] - value, value - upper[index]) < 0.5 * evidence.violation:
+            state = f"{culprit} does most to keep the equalities from being met. A violation of "
+            state += f"{evidence.violation:.3g} stays"
         return (
-            f"Locally infeasible: {culprit} does most to keep the equalities from being met. A violation of "
-            f"{evidence.violation:.3g} stays, also after {evidence.restarts} restarts. Relax it, or try another start."
+            f"Locally infeasible: {state}, also after {evidence.restarts} restarts. No small move lowers the "
+            "violation, but a distant point may be admissible. Relax that constraint, or try another start."
         )
-    if evidence.restarts:
+    others = _heaviest(nlp, np.abs(evidence.multipliers), index)
+    if evidence.is_settled:
+        cause = f"it conflicts with {others}" if others else "no step can change it"
         return (
-            f"Locally infeasible: {culprit} stays violated by {evidence.violation:.3g}, also after {evidence.restarts} "
-            "restarts. Check that the constraints can be met together, or try another start."
+            f"Infeasible: {culprit} must lie in [{lower[index]:g}, {upper[index]:g}], but is fixed at {value:.6g}: "
+            f"{cause}. Change the data that fix it, or relax it."
         )
-    if not evidence.is_settled:
-        others = _heaviest(nlp, np.abs(evidence.multipliers), index)
-        return f"Infeasible: {culprit} conflicts with {others}. Relax one of them."
-    weights = _implying_equalities(nlp, evidence, np.flatnonzero(lower == upper))
-    cause = f"it conflicts with {_heaviest(nlp, weights, index)}" if weights.any() else "no step can change it"
-    return (
-        f"Infeasible: {culprit} must lie in [{lower[index]:g}, {upper[index]:g}], but is fixed at {value:.6g}: "
-        f"{cause}. Change the data that fix it, or relax it."
-    )
-
-
-def _implying_equalities(nlp: Nlp, evidence: Evidence, equalities: np.ndarray) -> Array:
-    """Return the weight of each source in the combination of equalities that matches the culprit's gradient."""
-    x, p = nlp.function.sx_in()
-    rows = ca.vertcat(x, nlp.function(x, p)[1])
-    try:
-        linear = ~np.array(ca.which_depends(rows, x, 2, True), dtype=bool)
-    except RuntimeError:  # an opaque function has no derivatives
-        return np.zeros(rows.numel())
-    others = [int(source) for source in equalities if source != evidence.culprit and linear[source]]
-    weights = np.zeros(rows.numel())
-    if others:
-        slopes = ca.Function("slopes", [x, p], [ca.jacobian(rows[[evidence.culprit, *others]], x)])
-        jacobian = sp.csr_array(slopes(evidence.x, evidence.parameters).sparse())
-        jacobian.data = np.nan_to_num(jacobian.data, posinf=0.0, neginf=0.0)
-        weights[others] = np.abs(
-            lsqr(jacobian[1:].T, jacobian[:1].toarray().ravel(), atol=1e-12, btol=1e-12, iter_lim=5000)[0]
-        )
-    return weights
+    if not others:
+        return f"Infeasible: no point meets {culprit}. Relax it."
+    return f"Infeasible: {culprit} conflicts with {others}. Relax one of them."
 
 
 def _heaviest(nlp: Nlp, weights: Array, culprit: int) -> str:
@@ -141,4 +156,4 @@ def _heaviest(nlp: Nlp, weights: Array, culprit: int) -> str:
         int(source) for source in np.argsort(-weights) if weights[source] > 1e-4 * weights.max() and source != culprit
     ]
     listed = ", ".join(nlp.names.source(source) for source in sorted(heavy[:_MOST_NAMED]))
-    return (listed or "the other linear constraints") + (" and others" if len(heavy) > _MOST_NAMED else "")
+    return listed + (" and others" if len(heavy) > _MOST_NAMED else "")

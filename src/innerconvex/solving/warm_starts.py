@@ -48,7 +48,9 @@ def present_multipliers(values: Any, nlp: Nlp) -> Any:
 def _is_other_transcription(result: Result, nlp: Nlp) -> bool:
     """Whether the problem is a trajectory's, and the result has the same states and controls among other blocks."""
     theirs, ours = result._context.names, nlp.names
-    if not (nlp.guards or nlp.origin.digest) or all(a.shapes == b.shapes for a, b in zip(theirs, ours, strict=True)):
+    if not (nlp.guards or nlp.provenance.digest) or all(
+        a.shapes == b.shapes for a, b in zip(theirs, ours, strict=True)
+    ):
         return False
     # A user's names are identifiers, and those that a transcription adds hold a space.
     stated = ({n: shape for n, shape in names.variables.shapes.items() if " " not in n} for names in (theirs, ours))
@@ -60,7 +62,7 @@ def _shared(theirs: Layout, flat: Array, ours: Layout) -> dict[str, Any]:
 
 
 def _first_layout(nlp: Nlp) -> Layout | None:
-    earlier = nlp.origin.first_release and nlp.origin.first_release()
+    earlier = nlp.provenance.first_release and nlp.provenance.first_release()
     return earlier.names.constraints if earlier else None
 
 

@@ -36,7 +36,7 @@ def audit_for(stored: object, solver: Solver, jobs: Sequence[Job], time_limit: f
     """
     nlp = solver._nlp
     if stored != _fingerprint(nlp, solver, jobs, time_limit):
-        earlier = nlp.origin.first_release and nlp.origin.first_release()
+        earlier = nlp.provenance.first_release and nlp.provenance.first_release()
         if earlier is None:
             return None
         nlp, jobs = earlier, [_restarted(job, solver._nlp, earlier) for job in jobs]

@@ -35,7 +35,7 @@ def identity_of(solver: Solver, jobs: Sequence[Job], time_limit: float | None) -
         "terms": list(solver._problem_state["terms"].items()),
     }
     transcribed = _digest(model | settings, [(job.number, [job.parameters, *_start_of(job)]) for job in jobs])
-    if nlp.origin.digest is None:
+    if nlp.provenance.digest is None:
         return Identity(transcribed, None)
     # The guess that completes a start belongs to the transcription, so only the given values count.
     cases: list[tuple[Any, list[Array]]] = []
@@ -43,7 +43,7 @@ def identity_of(solver: Solver, jobs: Sequence[Job], time_limit: float | None) -
         named = sorted(job.named or ())
         start = _start_of(job) if job.named is None else [job.start[nlp.names.variables.slices[n]] for n in named]
         cases.append(((job.number, *map(str, named)), [job.parameters, *start]))
-    return Identity(transcribed, _digest({"statement": nlp.origin.digest} | settings, cases))
+    return Identity(transcribed, _digest({"statement": nlp.provenance.digest} | settings, cases))
 
 
 def _start_of(job: Job) -> list[Array]:

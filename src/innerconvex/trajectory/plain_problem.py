@@ -16,5 +16,5 @@ def plain_problem(outline: Outline, stated: Stated) -> Problem:
     """Return the problem on the stated nodes, with what a checkpoint needs to recognise it."""
     problem = transcribe(first_assembly(outline)).problem
     first_release = cache(partial(first_release_nlp, outline))
-    problem._origin = problem._origin._replace(digest=stated.digest(), first_release=first_release)
+    problem._provenance = problem._provenance._replace(digest=stated.digest(), first_release=first_release)
     return problem

@@ -7,7 +7,7 @@ import numpy as np
 
 from innerconvex.model.names import Array
 from innerconvex.model.nlp import dimensions_of
-from innerconvex.model.origin import Sampling
+from innerconvex.model.provenance import Sampling
 from innerconvex.trajectory import bernstein
 from innerconvex.trajectory.identity import Stated
 from innerconvex.trajectory.statement import Condition, Statement

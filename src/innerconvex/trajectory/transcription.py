@@ -11,7 +11,7 @@ import numpy as np
 
 from innerconvex.model.guards import SUFFIX
 from innerconvex.model.names import Array
-from innerconvex.model.origin import Origin
+from innerconvex.model.provenance import Provenance
 from innerconvex.problem import Problem
 from innerconvex.trajectory import radau
 from innerconvex.trajectory.assembly import Assembly
@@ -137,7 +137,7 @@ def _add_guard(nodes: Nodes, own: str, written: Transcription) -> None:
     problem._guard(name, samples.rows, samples.fractions, samples.is_exact)
     written.times[name + SUFFIX] = samples.times
     if sampling := sampling_of(system, system.conditions[own], samples.cuts):
-        problem._origin = Origin({**problem._origin.samplings, name: sampling})
+        problem._provenance = Provenance({**problem._provenance.samplings, name: sampling})
 
 
 def _of_states_alone(system: System, rows: ca.SX) -> list[int]:

@@ -7,7 +7,7 @@
 #endif
 
 #define SIGNAL_INTERVAL 0.02 /* seconds between looks for Ctrl-C, each of which takes the GIL */
-enum { ITERATE_FIELDS = 8, REPORT_FIELDS = 15, LAST_FIELDS = 3 };
+enum { ITERATE_FIELDS = 8, REPORT_FIELDS = 15, CERTIFICATE_FIELDS = 4, LAST_FIELDS = 3 };
 
 static double read_clock(void *context) {
 #ifdef _WIN32
@@ -83,12 +83,13 @@ static int call_host(void *context, int number, double *block, int size, int req
     return failed;
 }
 
-/* The fields, then x, constraints, multipliers, refutations, verdicts, hidden parameters, watched values and the last
- * fields. */
+/* The fields, then x, constraints, multipliers, the certificate's fields and witness, refutations, verdicts, hidden
+ * parameters, watched values and the last fields. */
 PyObject *new_report(const ic_plan *plan) {
     const int by_plan =
         2 * (plan->variables + plan->constraints) + plan->groups + plan->guards + plan->hidden + plan->watched;
-    return PyBytes_FromStringAndSize(NULL, bytes_of(REPORT_FIELDS + by_plan + LAST_FIELDS));
+    const int of_certificate = plan->variables + CERTIFICATE_FIELDS;
+    return PyBytes_FromStringAndSize(NULL, bytes_of(REPORT_FIELDS + by_plan + of_certificate + LAST_FIELDS));
 }
 
 /* Points the output into the report, and releases the GIL. */
@@ -96,7 +97,8 @@ ic_hooks begin_call(call *c, const ic_plan *plan, PyObject *report, ic_output *o
     *output = (ic_output){.x = (double *)(void *)PyBytes_AsString(report) + REPORT_FIELDS};
     output->constraints = output->x + plan->variables;
     output->multipliers = output->constraints + plan->constraints;
-    output->refutations = output->multipliers + plan->variables + plan->constraints;
+    output->witness = output->multipliers + plan->variables + plan->constraints + CERTIFICATE_FIELDS;
+    output->refutations = output->witness + plan->variables;
     output->verdicts = output->refutations + plan->groups;
     output->hidden = output->verdicts + plan->guards;
     output->watched = output->hidden + plan->hidden;
@@ -126,6 +128,9 @@ PyObject *end_call(call *c, const ic_plan *plan, PyObject *report, ic_status sta
                                           output->evaluation_time,
                                           output->linear_algebra_time};
     memcpy(output->x - REPORT_FIELDS, fields, sizeof fields);
+    const double of_certificate[CERTIFICATE_FIELDS] = {output->certificate, output->refusal, output->bound,
+                                                       output->limit};
+    memcpy(output->witness - CERTIFICATE_FIELDS, of_certificate, sizeof of_certificate);
     const double last[LAST_FIELDS] = {output->evaluations, output->expansions, output->jump};
     memcpy(output->watched + plan->watched, last, sizeof last);
     forgive_interrupt(); /* the result says that it was interrupted */

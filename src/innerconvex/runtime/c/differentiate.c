@@ -56,10 +56,10 @@ IC_OPTIONAL ic_smoothness ic_differentiate(const ic_plan *plan, const ic_options
     ic_begin_solve(s, plan, &own->options, &own->hooks, answer, memory + cursor.used);
     take_small_answer_as_zero(s);
     const double cost = s->record.at_best.cost;
-    const ic_status status = ic_search(s);
+    ic_search(s);
     const double share = ic_max(options->tolerance, IC_BOUGHT_COST);
     const double allowed = ic_max(share * fabs(cost), ic_max(options->absolute_tolerance, IC_LOOSEST_NEAR_ZERO));
-    if (!s->record.at_best.admissible || (status != IC_CONVERGED && status != IC_STALLED) ||
+    if (!s->record.at_best.admissible || s->watch.stopped ||
         !(fabs(cost - s->record.at_best.cost) <= IC_SAME_ANSWER * allowed))
         return IC_NO_OPTIMUM;
     return ic_prepare_derivatives(&own->lin, culprit);

@@ -41,7 +41,16 @@
 #include "interior/system.c"
 
 #include "record/promise.c"
-#include "record/report.c"
+
+#include "certificate/divergence.c"
+#include "certificate/infeasibility.c"
+#include "certificate/lagrangian.c"
+#include "certificate/matrix.c"
+#include "certificate/multipliers.c"
+#include "certificate/optimum.c"
+#include "certificate/report.c"
+#include "certificate/status.c"
+#include "certificate/subgradients.c"
 
 #include "strategy/approach.c"
 #include "strategy/barrier_rules.c"
@@ -63,6 +72,7 @@
 #include "strategy/optimality.c"
 #include "strategy/parts.c"
 #include "strategy/probe.c"
+#include "strategy/restoration.c"
 #include "strategy/routes.c"
 #include "strategy/screening.c"
 #include "strategy/search.c"

@@ -21,7 +21,7 @@ typedef struct {
 } ic_cursor;
 
 /* Arrays start on lane blocks, so that vector loads stay aligned if the workspace is. */
-static inline double *ic_take_unset(ic_cursor *cursor, int count) {
+IC_SHARED double *ic_take_unset(ic_cursor *cursor, int count) {
     double *start = cursor->memory ? cursor->memory + cursor->used : NULL;
     cursor->used += (size_t)ic_padded(count);
     return start;
@@ -32,18 +32,29 @@ IC_LINKAGE double *ic_take(ic_cursor *cursor, int count);
 
 typedef enum { IC_UNBOOKED, IC_CONVEXIFYING, IC_EVALUATING, IC_SOLVING, IC_ACCOUNTS } ic_account;
 
+/* Why a search must end. It is no status: see certificate/status.c. */
+typedef enum {
+    IC_RUNNING,
+    IC_OUT_OF_TIME,
+    IC_OUT_OF_STEPS, /* or of iterations */
+    IC_CALLED_OFF,   /* by the caller */
+    IC_DIVERGING,
+    /* These end only a descent. */
+    IC_DROPPED, /* it cannot beat the best point */
+    IC_WOKEN_UP /* it needs a row that was left out */
+} ic_halt;
+
 /* The time and the work spent, and whether the solve must end. */
 typedef struct {
     const ic_hooks *hooks;
     const ic_options *options;
     double time_limit, began, last_tick, spent[IC_ACCOUNTS];
     int iterations, newton_steps;
-    int stopped;
-    ic_status status; /* why, once stopped */
+    ic_halt stopped;
 } ic_watch;
 
 IC_LINKAGE double ic_tick(ic_watch *watch, ic_account account);
-IC_LINKAGE void ic_stop(ic_watch *watch, ic_status status);
+IC_LINKAGE void ic_stop(ic_watch *watch, ic_halt reason);
 IC_LINKAGE int ic_is_called_off(ic_watch *watch, ic_account account);
 IC_LINKAGE int ic_must_stop(ic_watch *watch);
 
@@ -86,13 +97,23 @@ static inline int ic_slope_count(const ic_plan *p) { return p->row_start[p->rows
 #ifndef IC_MAY_CALL_HOST
 #define IC_MAY_CALL_HOST 1
 #endif
+#ifndef IC_MAY_HAVE_KINKS
+#define IC_MAY_HAVE_KINKS 1
+#endif
+#ifndef IC_MAY_CHOOSE_LOOP
+#define IC_MAY_CHOOSE_LOOP 1
+#endif
 #ifndef IC_MAY_EXPLORE
 #define IC_MAY_EXPLORE 1
 #endif
 #ifndef IC_MAY_HAVE_SPANS
 #define IC_MAY_HAVE_SPANS 1
 #endif
+static inline ic_loop ic_loop_of(const ic_context *cx) {
+    return IC_MAY_CHOOSE_LOOP ? (ic_loop)cx->options->loop : IC_LOOP_FAST;
+}
 static inline int ic_explores(const ic_plan *p) { return IC_MAY_EXPLORE && p->explores; }
+static inline int ic_kink_count(const ic_plan *p) { return IC_MAY_HAVE_KINKS ? p->branch_end - p->trust_end : 0; }
 static inline int ic_has_spans(const ic_plan *p) { return IC_MAY_HAVE_SPANS && p->spans; }
 
 /* A guard's samples are consecutive sources: for each span, its rows at one time and then at another. */

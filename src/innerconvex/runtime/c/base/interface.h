@@ -14,6 +14,15 @@
 #define IC_OPTIONAL IC_LINKAGE
 #endif
 
+/* These keep an export small. A rare function is optimised for size, and so is any code that must lead to it. */
+#ifdef __GNUC__
+#define IC_OUT_OF_LINE IC_LINKAGE __attribute__((noinline))
+#define IC_RARE IC_LINKAGE __attribute__((cold, noinline))
+#else
+#define IC_OUT_OF_LINE IC_LINKAGE
+#define IC_RARE IC_LINKAGE
+#endif
+
 typedef enum {
     IC_CONVERGED,
     IC_TIME_LIMIT,
@@ -22,11 +31,33 @@ typedef enum {
     IC_INFEASIBLE,
     IC_UNBOUNDED,
     IC_STALLED,
-    IC_INVALID_NUMBER,
-    /* These end only a descent, and are never returned. */
-    IC_DROPPED,  /* it cannot beat the best point */
-    IC_WOKEN_UP /* it needs a row that was left out */
+    IC_INVALID_NUMBER
 } ic_status;
+
+/* What a status rests on. docs/certificates.md says what the bound, the limit and the witness mean for each. */
+typedef enum {
+    IC_NO_CERTIFICATE,
+    IC_KKT_POINT,
+    IC_INTERVAL_BOUND,
+    IC_FARKAS,
+    IC_LEAST_VIOLATION,
+    IC_DIVERGENCE
+} ic_certificate_kind;
+
+/* Why there is no certificate. */
+typedef enum {
+    IC_NOT_EXAMINED,
+    IC_NOT_REFUSED,
+    IC_GAP_REMAINS,
+    IC_NO_MULTIPLIERS,     /* none with the right signs balance the cost's slope */
+    IC_NO_SUBGRADIENT,     /* the point is optimal on one side of a kink only */
+    IC_NO_SLOPE,           /* a derivative is not finite at the best point */
+    IC_NEGATIVE_CURVATURE, /* of the Lagrangian, or of the violation */
+    IC_NO_CONFLICT,        /* the violation was not shown to be least */
+    IC_WITHIN_TOLERANCE,   /* it is least, but the tolerances or the back-offs could explain it */
+    IC_UNSAFE_OPTIMUM,     /* the optimum at the samples is not the best safe point */
+    IC_NOT_FINITE          /* the model was finite nowhere */
+} ic_refusal;
 
 typedef enum {
     IC_EXPLORE_NOT,
@@ -100,6 +131,10 @@ typedef struct {
     double *watched;     /* [watched] may be NULL */
     double *verdicts;    /* [guards] 0 unmet, 1 checked, 2 proven; may be NULL */
     double *hidden;      /* [hidden] the parameters that the runtime chose; may be NULL */
+    double *witness;     /* [variables] the certificate's point, or else x; may be NULL */
+    ic_certificate_kind certificate;
+    ic_refusal refusal;
+    double bound, limit; /* of the certificate, or of the last check that failed at x; else NaN */
     double cost, violation, stationarity, complementarity;
     double total_time, convexification_time, evaluation_time, linear_algebra_time;
     int admissible, iterations, newton_steps, convex_problems, restarts, evaluations, expansions;

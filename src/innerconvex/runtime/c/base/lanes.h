@@ -20,6 +20,13 @@
 #define IC_INDEPENDENT
 #endif
 
+/* A helper whose copies in every caller would swell an export. */
+#ifdef __GNUC__
+#define IC_SHARED static __attribute__((noinline, unused))
+#else
+#define IC_SHARED static inline
+#endif
+
 /* A loop with no dependence between its turns. */
 #define IC_EACH(i, begin, end) IC_INDEPENDENT for (int i = (begin), i##_end = (end); i < i##_end; i++)
 #define IC_EACH_LANE(l, lanes) IC_EACH(l, 0, (lanes) & -IC_LANE_BLOCK)
@@ -53,9 +60,9 @@ static inline int ic_triangle(int n) { return n * (n + 1) / 2; }
 /* The index of entry (i, j) in a symmetric matrix stored as its lower triangle, row by row. */
 static inline int ic_packed(int i, int j) { return i > j ? ic_triangle(i) + j : ic_triangle(j) + i; }
 
-static inline void ic_clear(double *target, int n) { memset(target, 0, (size_t)n * sizeof *target); }
+IC_SHARED void ic_clear(double *target, int n) { memset(target, 0, (size_t)n * sizeof *target); }
 
-static inline void ic_copy(double *target, const double *source, int n) {
+IC_SHARED void ic_copy(double *target, const double *source, int n) {
     memcpy(target, source, (size_t)n * sizeof *target);
 }
 
@@ -66,7 +73,7 @@ static inline void ic_add_scaled(double *target, double factor, const double *so
 static inline void ic_scale(double *line, double factor, int lanes) { IC_EACH_LANE(l, lanes) line[l] *= factor; }
 
 /* Four running sums, in a fixed order, so that every machine rounds alike. */
-static inline double ic_dot(const double *a, const double *b, int n) {
+IC_SHARED double ic_dot(const double *a, const double *b, int n) {
     double sum[4] = {0, 0, 0, 0};
     int i = 0;
     for (; i + 4 <= n; i += 4)
@@ -76,7 +83,7 @@ static inline double ic_dot(const double *a, const double *b, int n) {
 }
 
 /* The largest entry, and at least `least`. */
-static inline double ic_largest(const double *a, int n, double least) {
+IC_SHARED double ic_largest(const double *a, int n, double least) {
     double top[4] = {least, least, least, least};
     int i = 0;
     for (; i + 4 <= n; i += 4)
@@ -91,7 +98,7 @@ static inline void ic_add_product(double *target, const double *a, const double 
 }
 
 /* target = the sum of a * b over `count` consecutive lines of each. */
-static inline void ic_dot_lines(double *target, const double *a, const double *b, int count, int lanes) {
+IC_SHARED void ic_dot_lines(double *target, const double *a, const double *b, int count, int lanes) {
     for (int l = 0; l < lanes; l += IC_VECTOR) {
         ic_vector sum = {0};
         for (int at = l; at < count * lanes; at += lanes) sum += ic_load(a + at) * ic_load(b + at);

@@ -31,6 +31,7 @@ typedef IC_INDEX ic_index;
     X(nonlinear_end)  /* then nonlinear equalities */                                            \
     X(rows)           /* then the linear equalities that were not eliminated */                  \
     X(is_convex)      /* proven so, which makes a local optimum global */                        \
+    X(has_convex_rows) /* likewise, which makes a least violation global */                      \
     X(cost_bends)     /* in as many coordinates as the nonlinear equalities leave free */        \
     X(simulated) X(sweeps) /* unknowns that a simulation sets, or none, and its stages */        \
     X(calls)          /* of the host, at arguments that depend on unknowns */                    \
@@ -75,6 +76,7 @@ typedef IC_INDEX ic_index;
     X(simulated_unknown) X(simulated_value) X(simulated_slope) /* each with the slots of its row */ \
     X(branch_side) X(branch_margin) /* slots of each kink's switch, and of its signed distance */ \
     X(branch_step)   /* what crossing adds to a switch between cells, or 0 for one with two sides */ \
+    X(branch_only_side) /* the side that the margin's proven sign allows, or 0 */                \
     X(branch_may_jump)                                                                           \
     X(row_position)  /* [rows] its place in the Newton matrix, or -1 if it is only condensed */  \
     X(pair_start) X(pair_entry) /* entries of W for the outer product of a condensed row */      \

@@ -12,8 +12,8 @@ IC_LINKAGE void ic_lay_out_safe_point(ic_safe_point *safe, const ic_plan *p, ic_
 
 static void pass_to_caller(ic_safe_point *safe, ic_watch *watch, const ic_iterate *iterate) {
     safe->iterations++;
-    if (watch->hooks->iterate && watch->hooks->iterate(watch->hooks->context, iterate)) ic_stop(watch, IC_INTERRUPTED);
-    if (safe->iterations >= watch->options->max_iterations) ic_stop(watch, IC_ITERATION_LIMIT);
+    if (watch->hooks->iterate && watch->hooks->iterate(watch->hooks->context, iterate)) ic_stop(watch, IC_CALLED_OFF);
+    if (safe->iterations >= watch->options->max_iterations) ic_stop(watch, IC_OUT_OF_STEPS);
 }
 
 static int has_room(const ic_safe_point *safe, const ic_point *point) {

@@ -30,6 +30,7 @@ static void lay_out_rounds(rounds *r, ic_cursor *cursor) {
         r->kept.constraints = ic_take_unset(cursor, r->plan->constraints);
         r->kept.multipliers = ic_take_unset(cursor, r->plan->variables + r->plan->constraints);
         r->kept.watched = ic_take_unset(cursor, r->plan->watched);
+        r->kept.witness = ic_take_unset(cursor, r->plan->variables);
         r->kept.hidden = ic_take_unset(cursor, r->plan->hidden);
     }
     r->solver_memory = *cursor;
@@ -66,26 +67,28 @@ static void begin_round(rounds *r, const double *start, const double *multiplier
     ic_take_start(s, start, multipliers);
 }
 
-static ic_status finish_round(rounds *r) {
-    const ic_status found = ic_search(r->s), status = r->s->watch.stopped ? r->s->watch.status : found;
+static void finish_round(rounds *r) {
+    ic_search(r->s);
     ic_answer(r->s, r->output);
-    return status;
 }
 
 #define IC_ROUTE_TOLERANCE 1e-4 /* its last digits would be lost to the margins anyway */
 
-/* The problem on the nodes is far cheaper. It finds the route, in at most half the time. */
-static ic_status find_route(rounds *r) {
+/* The problem on the nodes is far cheaper. It finds the route, in at most half the time.
+ * Returns why it stopped, if it did. */
+static ic_halt find_route(rounds *r) {
     ic_watch *watch = &r->s->watch;
     ic_options options = *r->options;
     options.tolerance = ic_max(options.tolerance, IC_ROUTE_TOLERANCE);
     r->s->cx.options = &options;
     watch->time_limit = r->input->time_limit / 2;
-    const ic_status status = finish_round(r);
+    finish_round(r);
+    const ic_halt halt = watch->stopped;
     r->s->cx.options = r->options;
     watch->time_limit = r->input->time_limit;
-    if (status == IC_TIME_LIMIT || status == IC_UNBOUNDED) watch->stopped = 0;
-    return status;
+    if (halt == IC_OUT_OF_TIME || halt == IC_DIVERGING) watch->stopped = IC_RUNNING;
+    if (r->output->admissible) ic_withdraw(r->output, IC_UNSAFE_OPTIMUM);
+    return halt;
 }
 
 #define IC_MOST_SAFETY_ROUNDS 16
@@ -104,8 +107,8 @@ static void leave_dead_end(rounds *r, int count) {
             r->plan->variables);
 }
 
-/* Goes on from a round that has ended with this status, until one ends safe. */
-static ic_status secure(rounds *r, ic_status status, int is_final) {
+/* Goes on from a round that has ended, until one ends safe. */
+static void secure(rounds *r, int is_final) {
     ic_solver *s = r->s;
     const int last = r->is_hasty ? IC_HASTY_SAFETY_ROUNDS : IC_MOST_SAFETY_ROUNDS;
     ic_output *output = r->output;
@@ -118,13 +121,12 @@ static ic_status secure(rounds *r, ic_status status, int is_final) {
         if (is_safe && is_final &&
             (s->watch.stopped || round == last || trims++ ||
              !ic_trim_margins(&r->margins, &s->trial, output->multipliers, worth)))
-            return status;
-        if (ic_is_called_off(&s->watch, IC_UNBOOKED)) return s->watch.status;
+            return;
+        if (ic_is_called_off(&s->watch, IC_UNBOOKED)) return;
         doublings += is_admissible && output->cost - before > ic_size_of_cost(&s->record, before);
         before = is_admissible ? output->cost : INFINITY;
         r->has_lost_route = round == last || (r->has_other_routes && doublings == IC_MOST_DOUBLINGS);
-        if (r->has_lost_route || (!is_admissible && is_final && dead_ends == IC_MOST_DEAD_ENDS))
-            return is_admissible || r->safe.verdict.admissible ? IC_STALLED : status;
+        if (r->has_lost_route || (!is_admissible && is_final && dead_ends == IC_MOST_DEAD_ENDS)) return;
         if (is_admissible || !is_final) {
             ic_copy(r->fallback, output->x, r->plan->variables);
             ic_copy(r->start, output->x, r->plan->variables);
@@ -134,18 +136,19 @@ static ic_status secure(rounds *r, ic_status status, int is_final) {
         }
         begin_round(r, r->start, is_admissible ? output->multipliers : NULL);
         s->is_near_answer = is_admissible;
-        status = finish_round(r);
+        finish_round(r);
     }
 }
 
-static ic_status find_safe_point(rounds *r) {
+static void find_safe_point(rounds *r) {
     ic_solver *s = r->s;
-    ic_status status = IC_UNBOUNDED;
     ic_copy(r->fallback, r->first_start, r->plan->variables);
     if (!r->input->multipliers) {
-        status = find_route(r);
-        if (!r->output->admissible && status != IC_TIME_LIMIT && status != IC_UNBOUNDED) return status;
-        if (status != IC_UNBOUNDED) return secure(r, status, 0);
+        const ic_halt halt = find_route(r);
+        if (halt != IC_DIVERGING) {
+            if (r->output->admissible || halt == IC_OUT_OF_TIME) secure(r, 0);
+            return;
+        }
         ic_cap_ceilings(&r->margins, r->plan);
     } else {
         /* A warm start has the route, and tells of the margins. */
@@ -153,13 +156,14 @@ static ic_status find_safe_point(rounds *r) {
     }
     begin_round(r, r->fallback, r->input->multipliers);
     s->is_near_answer = r->input->multipliers != NULL;
-    return secure(r, finish_round(r), 1);
+    finish_round(r);
+    secure(r, 1);
 }
 
 #define IC_MOST_NEW_ROUTES 6
 
 /* A route can slip through a wall between its samples, ever faster as they close in. Another may go round. */
-static ic_status try_other_routes(rounds *r, ic_status status) {
+static void try_other_routes(rounds *r) {
     ic_solver *s = r->s;
     for (int count = 0; count < IC_MOST_NEW_ROUTES && r->has_lost_route && !s->watch.stopped; count++) {
         const ic_verdict before = r->safe.verdict;
@@ -173,11 +177,11 @@ static ic_status try_other_routes(rounds *r, ic_status status) {
         ic_note_visit(s, r->fallback);
         if (ic_draw_route(s, r->start, NULL)) ic_copy(r->start, s->trial.values, r->plan->variables);
         begin_round(r, r->start, NULL);
-        status = secure(r, finish_round(r), 1);
+        finish_round(r);
+        secure(r, 1);
         const int gains = r->safe.verdict.admissible && (!before.admissible || r->safe.verdict.cost < before.cost);
-        if (!gains && !s->watch.stopped) status = IC_STALLED, r->has_lost_route = 1;
+        if (!gains && !s->watch.stopped) r->has_lost_route = 1;
     }
-    return status;
 }
 
 /* Makes the output that of the best safe point, or says why its own is not safe. */
@@ -186,6 +190,7 @@ static void answer_safely(rounds *r) {
     ic_output *output = r->output;
     ic_safe_point *safe = &r->safe;
     if (safe->verdict.admissible && memcmp(safe->x, output->x, (size_t)r->plan->variables * sizeof(double))) {
+        const ic_output earlier = *output;
         ic_copy(ic_hidden_of(&s->trial), r->margins.hidden, r->plan->hidden);
         ic_apply_parameters(&s->trial);
         ic_evaluate_at(&s->trial, safe->x);
@@ -193,12 +198,14 @@ static void answer_safely(rounds *r) {
         ic_begin_record(&s->record, &s->trial);
         s->model.is_expanded = 0;
         ic_answer(s, output);
+        ic_carry_optimum(output, &earlier);
     }
     if (safe->verdict.admissible) {
         output->admissible = 1;
         output->violation = safe->verdict.violation;
         output->culprit = -1;
     } else if (output->admissible) {
+        ic_withdraw(output, IC_UNSAFE_OPTIMUM);
         output->admissible = 0;
         output->violation = safe->findings.violation;
         output->culprit = safe->findings.culprit;
@@ -214,13 +221,14 @@ static void copy_answer(ic_output *to, const ic_output *from, const ic_plan *p) 
     ic_copy(to->multipliers = own.multipliers, from->multipliers, p->variables + p->constraints);
     to->refutations = own.refutations, to->verdicts = own.verdicts;
     if ((to->watched = own.watched) && from->watched) ic_copy(to->watched, from->watched, p->watched);
+    if ((to->witness = own.witness) && from->witness) ic_copy(to->witness, from->witness, p->variables);
     if ((to->hidden = own.hidden) && from->hidden) ic_copy(to->hidden, from->hidden, p->hidden);
 }
 
 #define IC_MOST_FALSE_LEADS 5 /* in a row: cheaper routes that were safe only at their samples */
 
 /* Explores with every sample imposed, and secures each cheaper route as soon as it is found. */
-static ic_status explore_safely(rounds *r, ic_status status) {
+static void explore_safely(rounds *r) {
     ic_solver *s = r->s;
     copy_answer(&r->kept, r->output, r->plan);
     for (int false_leads = 0; !s->watch.stopped && (ic_has_limit(s) || false_leads < IC_MOST_FALSE_LEADS);) {
@@ -228,23 +236,21 @@ static ic_status explore_safely(rounds *r, ic_status status) {
         ic_cap_ceilings(&r->margins, r->plan);
         begin_round(r, r->kept.x, before.admissible ? r->kept.multipliers : NULL);
         s->is_near_answer = 1;
-        ic_status found = finish_round(r);
+        finish_round(r);
         const ic_verdict settled = s->record.at_best;
         ic_copy(s->record.origin, r->first_start, r->plan->variables);
-        found = ic_explore(s, found, r->output, 1);
+        ic_explore(s, r->output, 1);
         const int has_lead = r->output->admissible && (!settled.admissible || r->output->cost < settled.cost);
         if (has_lead) {
             ic_reset_margins(&r->margins, r->plan);
-            found = secure(r, found, 0);
+            secure(r, 0);
         }
         const int gains = r->safe.verdict.admissible && (!before.admissible || r->safe.verdict.cost < before.cost);
-        if (gains || found == IC_INTERRUPTED || found == IC_UNBOUNDED) status = found;
         if (gains) answer_safely(r), copy_answer(&r->kept, r->output, r->plan);
         if (!has_lead) break;
         false_leads = gains ? 0 : false_leads + 1;
     }
     copy_answer(r->output, &r->kept, r->plan);
-    return status;
 }
 
 static void begin_rounds(rounds *r, const ic_hooks *hooks, double *workspace) {
@@ -269,22 +275,24 @@ IC_LINKAGE ic_status ic_solve_in(ic_solver *s, const ic_plan *plan, const ic_opt
     begin_rounds(&r, hooks, workspace);
     output->is_proven = 0;
     if (!ic_has_spans(plan)) {
-        const ic_status status = finish_round(&r);
-        return explores ? ic_explore(s, status, output, 0) : status;
+        finish_round(&r);
+        if (explores) ic_explore(s, output, 0);
+        return ic_issue_status(output, &s->watch);
     }
     ic_copy(r.first_start, s->trial.values, plan->variables);
     r.has_other_routes = plan->detours > 0;
     r.is_hasty = explores && plan->detours;
-    ic_status status = find_safe_point(&r);
+    find_safe_point(&r);
     r.is_hasty = 0;
-    if (plan->detours) status = try_other_routes(&r, status);
+    if (plan->detours) try_other_routes(&r);
     answer_safely(&r);
     r.has_other_routes = 1;
-    if (explores) status = explore_safely(&r, status);
+    if (explores) explore_safely(&r);
     output->is_proven = output->admissible;
     for (int k = 0; k < plan->guards; k++) output->is_proven &= r.safe.verdicts[k] == IC_PROVEN;
     if (output->verdicts) ic_copy(output->verdicts, r.safe.verdicts, plan->guards);
     ic_report_work(output, &s->record, &s->trial, &s->model);
     output->iterations = r.safe.iterations;
-    return status == IC_CONVERGED && !output->admissible ? IC_ITERATION_LIMIT : status;
+    if (r.safe.iterations >= options->max_iterations) ic_stop(&s->watch, IC_OUT_OF_STEPS);
+    return ic_issue_status(output, &s->watch);
 }

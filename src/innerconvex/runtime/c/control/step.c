@@ -143,7 +143,7 @@ static void replan(const ic_controller *c, const ic_options *options, const ic_h
     if (!loop->has_feedback) return;
     const double began = read_clock(hooks);
     s.watch.hooks = &(const ic_hooks){0};
-    s.watch.stopped = 0;
+    s.watch.stopped = IC_RUNNING;
     if (ic_explores(loop->plan)) return_to_answer(&s, &input, output, workspace);
     find_gains(c, &lin);
     *c->reserve = read_clock(hooks) - began;

@@ -226,15 +226,30 @@ static double inverse_length(const ic_group *g, const double *point, const doubl
     return ic_largest(own, g->count, least);
 }
 
-IC_LINKAGE void ic_cone_directions(ic_newton *newton, const ic_duals *duals, const ic_group *g, ic_lengths *inverse) {
+/* ds = G step */
+static void move_argument(const ic_newton *newton, const ic_group *g, double *ds) {
     const int lanes = g->lanes, all = g->inputs * lanes;
-    const cone_lines c = lines_of(newton, duals, g);
     double *move = newton->cx->scratch.lane;
     ic_gather(g, move, newton->form_direction, g->form, g->width);
-    ic_dot_lines(c.ds, g->head_slope, move, g->inputs, lanes);
-    ic_add_scaled(c.ds, 1, move + all, lanes);
+    ic_dot_lines(ds, g->head_slope, move, g->inputs, lanes);
+    ic_add_scaled(ds, 1, move + all, lanes);
     for (int o = 0; o < g->outputs; o++)
-        ic_dot_lines(c.ds + (o + 1) * lanes, g->gradient + o * all, move, g->inputs, lanes);
+        ic_dot_lines(ds + (o + 1) * lanes, g->gradient + o * all, move, g->inputs, lanes);
+}
+
+/* The directions for a step that aims at no new target: dz = -W^-2 G step. */
+IC_LINKAGE void ic_cone_response(ic_newton *newton, const ic_duals *duals, const ic_group *g) {
+    const cone_lines c = lines_of(newton, duals, g);
+    move_argument(newton, g, c.ds);
+    ic_clear(c.dz, (g->outputs + 1) * g->lanes);
+    subtract_stiff(g, &c, c.dz, c.dz, c.ds, newton->cx->scratch.lane);
+}
+
+IC_LINKAGE void ic_cone_directions(ic_newton *newton, const ic_duals *duals, const ic_group *g, ic_lengths *inverse) {
+    const int lanes = g->lanes;
+    const cone_lines c = lines_of(newton, duals, g);
+    double *move = newton->cx->scratch.lane;
+    move_argument(newton, g, c.ds);
     subtract_stiff(g, &c, c.dz, c.offset, c.ds, move);
     IC_EACH_LANE(l, (g->outputs + 1) * lanes) c.ds[l] += g->argument[l] - c.s[l];
     inverse->primal = inverse_length(g, c.s, c.ds, inverse->primal, move);

@@ -47,6 +47,16 @@ IC_LINKAGE double ic_gap(const ic_duals *duals) {
     return gap;
 }
 
+/* How far the cones' slacks are from their arguments, at the price of their heads. */
+IC_LINKAGE double ic_priced_cone_residual(const ic_duals *duals) {
+    double sum = 0;
+    IC_EACH_CONE_GROUP(g, duals->cx)
+        for (int l = 0; l < g.count; l++)
+            for (int o = 0, at = l; o <= g.outputs; o++, at += g.lanes)
+                sum += duals->cone_z[g.cone_entry + l] * fabs(g.argument[at] - duals->cone_s[g.cone_entry + at]);
+    return sum;
+}
+
 /* Moves the slacks and multipliers. The step itself is the caller's to move. */
 IC_LINKAGE void ic_advance(ic_duals *duals, const ic_newton *newton, ic_lengths lengths) {
     const double *dz = newton->multiplier_direction, primal = lengths.primal, dual = lengths.dual;

@@ -84,8 +84,8 @@ static inline int ic_elastic_end(const ic_duals *duals) {
 
 #define IC_EACH_SLACK(i, duals) IC_EACH(i, 0, (duals)->slack_end)
 #define IC_EACH_OVERRUN(i, duals) IC_EACH(i, (duals)->cx->plan->definition_end, ic_elastic_end(duals))
-#define IC_EACH_SEEN_CONE_GROUP(g, duals) \
-    if ((duals)->mode != IC_LINEAR_ROWS)  \
+#define IC_EACH_SEEN_CONE_GROUP(g, duals)                                                                              \
+    if ((duals)->mode != IC_LINEAR_ROWS)                                                                               \
         IC_EACH_CONE_GROUP(g, (duals)->cx)
 
 /* cones.c */
@@ -95,6 +95,7 @@ IC_LINKAGE void ic_add_cone_restraint(const ic_duals *duals, const ic_group *gro
 IC_LINKAGE void ic_scale_cones(ic_newton *newton, const ic_duals *duals, const ic_group *group, int convex);
 IC_LINKAGE void ic_aim_cones(ic_newton *newton, const ic_duals *duals, const ic_group *group, double target,
                              double correction, double *forms);
+IC_LINKAGE void ic_cone_response(ic_newton *newton, const ic_duals *duals, const ic_group *group);
 IC_LINKAGE void ic_cone_directions(ic_newton *newton, const ic_duals *duals, const ic_group *group,
                                    ic_lengths *inverse);
 
@@ -103,6 +104,7 @@ IC_LINKAGE void ic_lay_out_duals(ic_duals *duals, const ic_sizes *sizes, ic_curs
 IC_LINKAGE void ic_set_mode(ic_duals *duals, ic_mode mode);
 IC_LINKAGE int ic_pairs(const ic_duals *duals);
 IC_LINKAGE double ic_gap(const ic_duals *duals);
+IC_LINKAGE double ic_priced_cone_residual(const ic_duals *duals);
 IC_LINKAGE void ic_follow_margins(ic_duals *duals, const ic_point *point);
 IC_LINKAGE void ic_advance(ic_duals *duals, const ic_newton *newton, ic_lengths lengths);
 IC_LINKAGE void ic_save_multipliers(ic_duals *duals);
@@ -123,6 +125,7 @@ typedef enum { IC_NO_CURVATURE, IC_MODEL_CURVATURE, IC_PARTIAL_CURVATURE, IC_TRU
 IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_cursor *cursor);
 IC_LINKAGE void ic_condense_rows(ic_newton *newton, const double *jacobian);
 IC_LINKAGE void ic_form_matrix(ic_newton *newton, const ic_model *model);
+IC_LINKAGE void ic_assemble_in_forms(ic_newton *newton, const ic_duals *duals, ic_model *model, ic_curvature curvature);
 IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *model, ic_curvature curvature);
 IC_LINKAGE void ic_shift_matrix(ic_newton *newton, double shift);
 IC_LINKAGE void ic_solve_system(ic_newton *newton);

@@ -119,9 +119,9 @@ IC_LINKAGE void ic_form_matrix(ic_newton *newton, const ic_model *model) {
         if (p->row_position[i] >= 0) matrix[p->matrix_start[p->row_position[i] + 1] - 1] = -newton->softness[i];
 }
 
-/* Forms W from the Lagrangian's curvature, the rows and the cones, and the matrix from W. Of the model,
- * only the groups' Hessians change. */
-IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *model, ic_curvature curvature) {
+/* Forms W from the Lagrangian's curvature, the rows and the cones. Of the model, only the groups' Hessians change. */
+IC_LINKAGE void ic_assemble_in_forms(ic_newton *newton, const ic_duals *duals, ic_model *model,
+                                     ic_curvature curvature) {
     const ic_context *cx = newton->cx;
     const ic_plan *p = cx->plan;
     ic_clear(newton->hessian, p->hessian_entries);
@@ -135,6 +135,11 @@ IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *
     weigh_rows(newton, duals);
     ic_condense_rows(newton, model->jacobian);
     IC_EACH_SEEN_CONE_GROUP(g, duals) ic_scale_cones(newton, duals, &g, curvature == IC_MODEL_CURVATURE);
+}
+
+/* Likewise, and then the matrix from W. */
+IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *model, ic_curvature curvature) {
+    ic_assemble_in_forms(newton, duals, model, curvature);
     ic_form_matrix(newton, model);
 }
 

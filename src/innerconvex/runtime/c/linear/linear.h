@@ -24,6 +24,7 @@ static inline void ic_to_rows(const ic_plan *plan, const double *jacobian, const
 IC_LINKAGE void ic_from_rows(const ic_plan *plan, const double *jacobian, const double *rows, double *forms);
 IC_LINKAGE void ic_add_symmetric(const ic_plan *plan, int columns, double factor, const double *matrix, const double *x,
                                  double *y);
+IC_LINKAGE void ic_add_metric(const ic_plan *plan, const double *weights, double *matrix);
 IC_LINKAGE void ic_solve_gram(const ic_plan *plan, double *x);
 IC_LINKAGE void ic_add_equalities(const ic_plan *plan, const double *weights, double *unknowns);
 IC_LINKAGE void ic_cancel_by_equalities(const ic_plan *plan, double *gradient, double *multipliers);
@@ -45,7 +46,8 @@ static inline ic_block ic_part(ic_block whole, int row, int column) {
 IC_LINKAGE void ic_add_outer(ic_block c, ic_block a, ic_block b, ic_extent extent);
 
 /* factorise.c and solves.c */
-#define IC_HARD_SOFTNESS 1e-12 /* of the natural one; a hard equality has this much, so that dependent ones factorise */
+#define IC_HARD_SOFTNESS 1e-12 /* of the natural one; a hard equality has this much, so that dependent ones factorise  \
+                                */
 
 /* Asked now and then during a long factorisation. */
 typedef struct {

@@ -88,6 +88,20 @@ IC_LINKAGE void ic_add_symmetric(const ic_plan *p, int columns, double factor, c
     }
 }
 
+/* matrix += Z' diag(weights) Z, in the Newton matrix's pattern */
+IC_LINKAGE void ic_add_metric(const ic_plan *p, const double *weights, double *matrix) {
+    const ic_index *entry = p->metric_entry;
+    const double *first = p->basis_coefficient;
+    for (int j = 0; j < p->unknowns; j++) {
+        const double *end = p->basis_coefficient + p->basis_start[j + 1];
+        for (const double *a = first; a < end; a++) {
+            const double factor = weights[j] * *a;
+            for (const double *b = first; b <= a; b++) matrix[*entry++] += factor * *b;
+        }
+        first = end;
+    }
+}
+
 /* Solves in place with A A', for the eliminated equalities A. Its factor is stored without the unit diagonal. */
 IC_LINKAGE void ic_solve_gram(const ic_plan *p, double *x) {
     for (int j = 0; j < p->eliminated; j++)

@@ -84,6 +84,16 @@ static int keeps_slopes(const ic_model *model, const ic_group *g, const ic_point
     return ic_largest(move, all, 0) <= model->reuse;
 }
 
+static void bound_group(ic_model *model, const ic_group *g, ic_detail detail) {
+    if (ic_uses_series(g)) ic_run_series(model->cx, g);
+    if (g->kind == IC_CONE || !g->second_order) return;
+    IC_EACH_LANE(l, g->lanes) g->dual[l] = 1;
+    ic_run_hessian(model->cx, g);
+    for (int i = 0; detail == IC_BOUNDS_AND_BENDS && i < g->inputs; i++)
+        ic_scatter(g, model->bend, g->jacobian + i * g->count, g->hessian + ic_packed(i, i) * g->lanes, 1);
+    if (g->kind == IC_SERIES) ic_clip_hessian(g, model->cx->scratch.lane);
+}
+
 static int expand_group(ic_model *model, const ic_group *g, const ic_point *point, ic_detail detail) {
     const ic_context *cx = model->cx;
     if (g->scaled) ic_gather(g, g->scale, model->sizes->form, g->form, g->inputs);
@@ -94,20 +104,15 @@ static int expand_group(ic_model *model, const ic_group *g, const ic_point *poin
         ic_run_tangent(cx, g, g->point, g->base);
         if (!has_finite_slopes(cx->plan, g)) return 0;
     }
-    if (detail != IC_TANGENTS && ic_uses_series(g)) ic_run_series(cx, g);
-    if (g->kind == IC_CONE) {
-        ic_gather(g, g->head, point->values, ic_cone_slots(g), 1);
-        return 1;
-    }
-    ic_scatter(g, model->jacobian_base, g->jacobian, g->gradient, g->outputs * g->inputs);
-    if (detail != IC_TANGENTS && g->second_order) {
-        IC_EACH_LANE(l, g->lanes) g->dual[l] = 1;
-        ic_run_hessian(cx, g);
-        for (int i = 0; detail == IC_BOUNDS_AND_BENDS && i < g->inputs; i++)
-            ic_scatter(g, model->bend, g->jacobian + i * g->count, g->hessian + ic_packed(i, i) * g->lanes, 1);
-        if (g->kind == IC_SERIES) ic_clip_hessian(g, cx->scratch.lane);
-    }
+    if (g->kind == IC_CONE) ic_gather(g, g->head, point->values, ic_cone_slots(g), 1);
+    else ic_scatter(g, model->jacobian_base, g->jacobian, g->gradient, g->outputs * g->inputs);
+    if (detail != IC_TANGENTS) bound_group(model, g, detail);
     return 1;
+}
+
+/* Adds the convex bounds to a model that has its tangents. */
+IC_LINKAGE void ic_add_bounds(ic_model *model) {
+    IC_EACH_GROUP(g, model->cx) bound_group(model, &g, IC_BOUNDS);
 }
 
 /* Makes the point the centre. Returns 0 if a value or slope is not finite. */
@@ -121,6 +126,7 @@ IC_LINKAGE int ic_expand(ic_model *model, const ic_point *point, ic_detail detai
     if (is_finite) ic_model_calls(model->cx, point->values, model->doubts);
     IC_EACH_GROUP(g, model->cx) is_finite = is_finite && expand_group(model, &g, point, detail);
     ic_reset_step(model);
+    model->has_old_slopes = model->reuse > 0 && ic_has_nonlinear_equalities(p);
     model->reuse = 0;
     return model->is_expanded = is_finite;
 }

@@ -11,7 +11,7 @@ IC_LINKAGE ic_group ic_first_group(const ic_plan *p) {
                       .jacobian = p->group_jacobian};
 }
 
-IC_LINKAGE void ic_read_group(ic_group *g, const ic_plan *p) {
+IC_OUT_OF_LINE void ic_read_group(ic_group *g, const ic_plan *p) {
     const ic_index *field = p->group_field + IC_GROUP_FIELDS * g->number;
     int *const fields[IC_GROUP_FIELDS] = {
         &g->kind,           &g->count,          &g->inputs,         &g->constants,       &g->outputs,   &g->extras,

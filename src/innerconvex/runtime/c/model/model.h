@@ -25,7 +25,7 @@ typedef struct {
     double *at_start;     /* [unknowns] before any growth */
     double *loan;         /* [unknowns] as borrowed from the others */
     double *corrected;    /* [unknowns] where the units set one apart from the others, or else zero */
-    double *review;       /* [4][unknowns] scratch of units.c */
+    double *review;       /* [4][unknowns] scratch */
     double *least, *most; /* [variables] by the bounds, and by linear rows on one variable */
     double *constraint;   /* [constraints + 2] of the terms over a typical move */
     double *tolerance;    /* [constraints] before any allowance for rounding */
@@ -66,8 +66,9 @@ typedef struct {
     double reuse;                     /* typical sizes over which the next expansion keeps the equalities' slopes */
     unsigned evaluation;              /* of the point that became the centre */
     unsigned expansions;
-    int doubts;      /* how often Newton steps have broken down on it */
-    int is_expanded; /* all of this belongs to the centre */
+    int doubts;         /* how often Newton steps have broken down on it */
+    int has_old_slopes; /* some were kept from a point nearby */
+    int is_expanded;    /* all of this belongs to the centre */
 } ic_model;
 
 /* Z maps steps to unknowns, and B maps steps to forms. */
@@ -97,17 +98,28 @@ static inline double ic_row_unit(const ic_sizes *sizes, int row) {
     return sizes->cx->options->penalty > 0 ? 1 : sizes->row[row];
 }
 
+#define IC_EACH_KINK(k, p) for (int k = 0; k < ic_kink_count(p); k++)
+
+/* A switch between cells lies in the middle of its cell, or this far towards the border through which it came. */
+#define IC_ENTRY_MARK 0.25
+
+/* The value of a kink's switch on the far side of its border. */
+static inline double ic_crossed_side(const ic_plan *p, int k, double side) {
+    return p->branch_step[k] ? floor(side) + 0.5 + (1 - IC_ENTRY_MARK) * p->branch_step[k] : -side;
+}
+
 /* thinning.c */
-#define IC_THINNED_TABLES(X)                                                                               \
-    X(row_value)                                                                                           \
-    X(row_start)                                                                                           \
-    X(row_form)                                                                                            \
-    X(row_coefficient)                                                                                     \
-    X(row_source)                                                                                          \
-    X(row_side)                                                                                            \
-    X(row_position)                                                                                        \
-    X(detour_row) X(pair_start) X(pair_entry) X(link_jacobian) X(group_field) X(group_value) X(group_form) \
-        X(group_row) X(group_owner) X(group_jacobian) X(group_hessian)
+#define IC_THINNED_TABLES(X)                                                                              \
+    X(row_value)                                                                                          \
+    X(row_start)                                                                                          \
+    X(row_form)                                                                                           \
+    X(row_coefficient)                                                                                    \
+    X(row_source)                                                                                         \
+    X(row_side)                                                                                           \
+    X(row_position)                                                                                       \
+    X(detour_row)                                                                                         \
+    X(pair_start) X(pair_entry) X(link_jacobian) X(group_field) X(group_value) X(group_form) X(group_row) \
+        X(group_owner) X(group_jacobian) X(group_hessian)
 typedef struct {
     ic_plan plan;
     ic_index *is_awake;            /* [rows] of the whole plan, which the caller sets */
@@ -218,6 +230,7 @@ IC_LINKAGE void ic_model_curvature(ic_model *model, const double *multiplier, do
 typedef enum { IC_TANGENTS, IC_BOUNDS, IC_BOUNDS_AND_BENDS } ic_detail;
 IC_LINKAGE void ic_lay_out_model(ic_model *model, const ic_sizes *sizes, ic_cursor *cursor);
 IC_LINKAGE int ic_expand(ic_model *model, const ic_point *point, ic_detail detail);
+IC_LINKAGE void ic_add_bounds(ic_model *model);
 IC_LINKAGE void ic_expand_linear_rows(ic_model *model, const ic_point *point);
 IC_LINKAGE void ic_reset_step(ic_model *model);
 IC_LINKAGE void ic_evaluate_model(ic_model *model, int only_linear_rows);

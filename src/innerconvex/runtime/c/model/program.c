@@ -44,7 +44,7 @@ static inline void run_line(const ic_index *run, double *values) {
 static void call_host(const ic_context *cx, const ic_index *run, double *values, int request) {
     const ic_hooks *hooks = cx->watch->hooks;
     if (hooks->call(hooks->context, run[IC_RUN_LEFT], values + run[IC_RUN_RESULT], run[IC_RUN_COUNT], request))
-        ic_stop(cx->watch, IC_INTERRUPTED);
+        ic_stop(cx->watch, IC_CALLED_OFF);
 }
 
 /* Has the host add slopes and curvature to the values of the opaque calls. */

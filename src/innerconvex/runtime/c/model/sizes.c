@@ -69,14 +69,10 @@ static void derive_from_unknowns(ic_sizes *sizes) {
         sizes->form[f] = sizes->form[f] > 0 ? sizes->form[f] : 1;
         sizes->inverse_form[f] = 1 / sizes->form[f];
     }
-    const ic_index *entry = p->metric_entry;
+    double *weights = sizes->review;
+    IC_EACH(j, 0, p->unknowns) weights[j] = 1 / ic_square(sizes->unknown[j]);
     ic_clear(sizes->metric, p->matrix_start[ic_free(p)]);
-    for (int j = 0; j < p->unknowns; j++) {
-        const double weight = 1 / ic_square(sizes->unknown[j]);
-        for (int first = p->basis_start[j], a = first; a < p->basis_start[j + 1]; a++)
-            for (int b = first; b <= a; b++)
-                sizes->metric[*entry++] += weight * p->basis_coefficient[a] * p->basis_coefficient[b];
-    }
+    ic_add_metric(p, weights, sizes->metric);
     for (int j = 0; j < ic_free(p); j++)
         sizes->coordinate[j] = 1 / sqrt(sizes->metric[p->matrix_start[j + 1] - 1] + IC_SMALLEST);
     sizes->is_new = 1;
@@ -144,9 +140,14 @@ IC_LINKAGE void ic_restore_sizes(ic_sizes *sizes) {
 }
 
 IC_LINKAGE void ic_follow_growth(ic_sizes *sizes, const ic_point *point) {
+    const int unknowns = sizes->cx->plan->unknowns;
+    double *excess = sizes->review;
     int has_grown = 0;
-    for (int j = 0; j < sizes->cx->plan->unknowns; j++) {
-        const double size = fabs(point->values[j]);
+    IC_EACH(j, 0, unknowns) excess[j] = fabs(point->values[j]) - IC_GROWTH * sizes->unknown[j];
+    if (ic_largest(excess, unknowns, 0) == 0) return;
+    for (int j = 0; j < unknowns; j++) {
+        if (!(excess[j] > 0)) continue;
+        const double size = confined(sizes, j, point->values[j], 0);
         if (size > IC_GROWTH * sizes->unknown[j] && size < IC_HUGE) {
             sizes->unknown[j] = size;
             has_grown = 1;

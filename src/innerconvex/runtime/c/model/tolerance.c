@@ -122,7 +122,7 @@ static void size_terms(ic_point *point) {
         point->term_size[i] = ic_min(point->term_size[i], IC_MOST_CANCELLATION / IC_ROUNDING * largest);
 }
 
-IC_LINKAGE double ic_cost_rounding(ic_point *point) {
+IC_RARE double ic_cost_rounding(ic_point *point) {
     size_terms(point);
     return IC_ROUNDING * point->term_size[point->cx->plan->constraints];
 }

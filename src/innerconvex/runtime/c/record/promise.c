@@ -5,17 +5,26 @@ IC_LINKAGE void ic_lay_out_record(ic_record *record, const ic_context *cx, ic_cu
     record->cx = cx;
     record->best = ic_take(cursor, cx->plan->variables);
     record->origin = ic_take(cursor, cx->plan->variables);
+    record->farthest = ic_take_unset(cursor, cx->plan->variables);
     record->culprit = record->jump = -1;
 }
 
 #define IC_MOST_FLOOR_TOLERANCE 1e-8 /* a loose tolerance is meant for costs well above the floor */
 
 /* How closely a cost of this size must be known. Near zero, a relative accuracy has no meaning. */
-IC_LINKAGE double ic_accuracy(const ic_record *record, double cost) {
+IC_LINKAGE double ic_asked_accuracy(const ic_record *record, double cost) {
     const ic_options *options = record->cx->options;
     const double at_floor = ic_min(options->tolerance, IC_MOST_FLOOR_TOLERANCE) * record->cost_floor;
-    const double accuracy = ic_max(options->tolerance * fabs(cost), at_floor);
-    return ic_max(accuracy, ic_max(options->absolute_tolerance, record->cost_rounding));
+    return ic_max(ic_max(options->tolerance * fabs(cost), at_floor), options->absolute_tolerance);
+}
+
+#define IC_TIGHTENING 3 /* halvings */
+
+/* The accuracy that the search aims at. */
+IC_OUT_OF_LINE double ic_accuracy(const ic_record *record, double cost) {
+    const double asked = ic_asked_accuracy(record, cost);
+    return ic_max(record->tightenings ? ldexp(asked, -IC_TIGHTENING * record->tightenings) : asked,
+                  record->cost_rounding);
 }
 
 IC_LINKAGE double ic_size_of_cost(const ic_record *record, double cost) {
@@ -48,12 +57,13 @@ static void tell_caller(ic_record *record, const ic_point *point, double predict
         .newton_steps = watch->newton_steps,
         .x = point->values};
     if (record->observer.see) record->observer.see(record->observer.context, point, &iterate);
-    else if (watch->hooks->iterate(watch->hooks->context, &iterate)) ic_stop(watch, IC_INTERRUPTED);
+    else if (watch->hooks->iterate(watch->hooks->context, &iterate)) ic_stop(watch, IC_CALLED_OFF);
 }
 
 static void keep_as_best(ic_record *record, const ic_point *point) {
     if (!record->at_best.admissible) record->first_cost = record->halfway_cost = point->verdict.cost;
     record->at_best = point->verdict;
+    record->incumbents++;
     record->least_gain = 0;
     ic_copy(record->best, point->values, record->cx->plan->variables);
 }
@@ -95,17 +105,28 @@ static int holds_but_for_rounding(const ic_point *point) {
     return 1;
 }
 
+static int may_diverge(const ic_record *record, const ic_point *trial) {
+    const int has_bound = least_cost(record->cx) > -INFINITY;
+    return record->at_best.admissible && trial->verdict.cost <= record->at_best.cost && !has_bound;
+}
+
 /* Whether the cost falls without limit. A variable that is far out proves nothing by itself: the
  * fall must also keep its pace over the second half of the way, on a logarithmic scale. */
-static int has_diverged(ic_record *record, const ic_point *trial) {
+IC_LINKAGE int ic_has_diverged(const ic_record *record, const ic_point *trial) {
     const double cost = trial->verdict.cost;
-    if (!record->at_best.admissible || cost > record->at_best.cost || least_cost(record->cx) > -INFINITY) return 0;
+    if (!may_diverge(record, trial)) return 0;
     if (trial->verdict.admissible && cost < -IC_HUGE) return 1;
-    const double size = growth(record, trial);
-    if (size * size <= IC_DIVERGED) record->halfway_cost = record->at_best.cost;
     const double early = record->first_cost - record->halfway_cost, late = record->halfway_cost - cost;
     const int keeps_pace = late > IC_KEPT_PACE * early + ic_accuracy(record, cost);
-    return size > IC_DIVERGED && keeps_pace && holds_but_for_rounding(trial);
+    return keeps_pace && growth(record, trial) > IC_DIVERGED && holds_but_for_rounding(trial);
+}
+
+static void watch_for_divergence(ic_record *record, const ic_point *trial) {
+    if (!may_diverge(record, trial)) return;
+    if (ic_square(growth(record, trial)) <= IC_DIVERGED) record->halfway_cost = record->at_best.cost;
+    if (!ic_has_diverged(record, trial)) return;
+    ic_copy(record->farthest, trial->values, record->cx->plan->variables);
+    ic_stop(record->cx->watch, IC_DIVERGING);
 }
 
 /* Offers a point as the best one and as an iterate. Returns whether it was progress. */
@@ -118,7 +139,7 @@ IC_LINKAGE int ic_offer(ic_record *record, const ic_point *point, double predict
                                         : trial.admissible || trial.violation < best.violation;
     if (is_best) keep_as_best(record, point);
     int counts = lowers_merit(record, trial) || (is_best && trial.admissible);
-    if (cx->options->loop == IC_LOOP_TRUST) counts = 1;
+    if (ic_loop_of(cx) == IC_LOOP_TRUST) counts = 1;
     else if (best.admissible) counts = is_best;
     else if (!ic_has_nonlinear_equalities(cx->plan)) counts |= urgency == IC_INSIST;
     /* The first admissible point cannot wait for the report. */
@@ -127,7 +148,7 @@ IC_LINKAGE int ic_offer(ic_record *record, const ic_point *point, double predict
         cx->watch->iterations++;
         tell_caller(record, point, predicted_cost);
     }
-    if (has_diverged(record, point)) ic_stop(cx->watch, IC_UNBOUNDED);
+    watch_for_divergence(record, point);
     return counts;
 }
 

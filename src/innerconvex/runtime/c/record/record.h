@@ -1,7 +1,6 @@
-/* record: the promise. It holds the best point, decides which points become iterates, and reports.
+/* record: the promise. It holds the best point, and decides which points become iterates.
  *
- * Offers    ic_offer, through which any strategy proposes its trial point; the accuracy asked of the cost;
- *           and the report.
+ * Offers    ic_offer, through which any strategy proposes its trial point; and the accuracy asked of the cost.
  * Writes    only ic_begin_record and ic_offer replace the best point. A strategy sets the cost's floor and
  *           rounding, the least gain, the culprit and its own counts, none of which can break the promise.
  * Failures  a point that is not finite is ignored. A cost without a limit, or the caller's hook, stops the watch.
@@ -22,9 +21,12 @@ typedef struct {
     ic_observer observer;
     double *best;                    /* [variables] admissible and cheapest, or else the least violating */
     double *origin;                  /* [variables] the start, once it is on the linear constraints */
+    double *farthest;                /* [variables] the point that showed the cost to diverge */
+    unsigned incumbents;             /* how many points have been the best */
     ic_verdict at_best, recorded;    /* and at the last iterate */
     double merit_weight;             /* of the violation, in deciding which points count as iterates */
     double least_gain;               /* by which the next best point must beat this one */
+    int tightenings;                 /* of the accuracy that the search aims at, each after a failed check */
     double cost_floor;               /* below this size, the cost's accuracy is absolute */
     double cost_rounding;            /* measured once a descent has broken down */
     double first_cost, halfway_cost; /* at the first admissible point, and halfway to divergence */
@@ -42,14 +44,10 @@ IC_LINKAGE void ic_lay_out_record(ic_record *record, const ic_context *cx, ic_cu
 IC_LINKAGE void ic_begin_record(ic_record *record, const ic_point *start);
 IC_LINKAGE int ic_offer(ic_record *record, const ic_point *trial, double predicted_cost, ic_urgency urgency);
 IC_LINKAGE void ic_close_record(ic_record *record, const ic_point *best);
+IC_LINKAGE int ic_has_diverged(const ic_record *record, const ic_point *point);
+IC_LINKAGE double ic_asked_accuracy(const ic_record *record, double cost);
 IC_LINKAGE double ic_accuracy(const ic_record *record, double cost);
 IC_LINKAGE double ic_size_of_cost(const ic_record *record, double cost);
 IC_LINKAGE int ic_is_at_least_cost(const ic_record *record);
-
-/* report.c */
-IC_LINKAGE void ic_report_work(ic_output *output, const ic_record *record, const ic_point *point,
-                               const ic_model *model);
-IC_LINKAGE void ic_report(ic_output *output, const ic_record *record, const ic_point *best, const ic_model *model,
-                          const ic_duals *duals);
 
 #endif

@@ -98,8 +98,6 @@ IC_LINKAGE int ic_must_soften(ic_solver *s, ic_approach *a) {
 
 #define IC_HARD_CUT 0.1        /* a hard step that the line search cuts to this has met the rows' curvature */
 #define IC_SOFT_CUT 0.6        /* a soft one, at its first halving */
-#define IC_SOFT_DAMPING_RISE 3 /* the usual factors of Levenberg and Marquardt's method */
-#define IC_SOFT_DAMPING_FALL 0.3
 #define IC_MOST_LEFT 0.3       /* a step that aims to leave more of the residual finds it too cheap, */
 #define IC_TRUSTED_LENGTH 0.4  /* if this much of it was taken, */
 #define IC_PROGRESS 0.9        /* and the residual did not fall to this share */
@@ -120,8 +118,8 @@ IC_LINKAGE int ic_adapt_approach(ic_solver *s, ic_approach *a, double length, do
     if (length == 0) return 1;
 
     /* The damping follows the line search. */
-    if (length == unblocked) a->damping *= IC_SOFT_DAMPING_FALL;
-    else if (length < IC_SOFT_CUT * unblocked) a->damping = IC_SOFT_DAMPING_RISE * shift;
+    if (length == unblocked) a->damping *= IC_DAMPING_FALL;
+    else if (length < IC_SOFT_CUT * unblocked) a->damping = IC_DAMPING_RISE * shift;
 
     /* The price follows the residual. The multipliers have already moved by about `length` of their direction. */
     const double share = 1 - s->duals.kept_share, after = ic_residual_norm(s, 1);

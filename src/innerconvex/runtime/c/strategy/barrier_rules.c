@@ -3,8 +3,7 @@
 
 #define IC_FINAL_GAP 0.1     /* accuracies */
 #define IC_ROUGHLY_SOLVED 10 /* times the barrier parameter; a closer solution would be wasted */
-#define IC_SLOWEST_FALL 0.2  /* of the barrier parameter, which falls faster as it gets small, */
-#define IC_FASTEST_FALL 0.1  /* but no faster than one step can follow */
+#define IC_SLOWEST_FALL 0.2  /* of the barrier parameter, which falls faster as it gets small */
 #define IC_HOSTED_FALL 0.01  /* where a step costs far more than its factorisation */
 #define IC_MOST_WAITS 20     /* steps in a descent, as a degenerate problem needs a shift to the end */
 
@@ -53,8 +52,7 @@ IC_LINKAGE double ic_predict_barrier(ic_solver *s, ic_course *c, ic_survey v, in
 }
 
 #define IC_FAR_WIDEST_GAP 100 /* times that, as the size at an inadmissible start can say little */
-#define IC_JAM 0.1            /* of a step; the boundary cuts a jammed one shorter */
-#define IC_MOST_JAMS 3        /* in a row */
+#define IC_MOST_JAMS 3        /* steps in a row that the boundary cuts short */
 #define IC_WINDOW 10          /* steps at one barrier, which should lower the cost by no more than its gap each */
 #define IC_SETTLING_STEPS 2   /* of them, in which the cost rightly falls by the gap of the barrier before */
 

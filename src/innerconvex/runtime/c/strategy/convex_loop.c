@@ -62,7 +62,7 @@ static int can_escape(ic_solver *s, memory *past, ic_advance_made made, double b
         return 1;
     }
     const int is_slow =
-        made.decrease < (s->cx.options->loop == IC_LOOP_FAST ? IC_FAST_STALL : IC_EXACT_STALL) * at_stake;
+        made.decrease < (ic_loop_of(&s->cx) == IC_LOOP_FAST ? IC_FAST_STALL : IC_EXACT_STALL) * at_stake;
     past->stalls = is_slow ? past->stalls + 1 : 0;
     return made.moved && past->stalls < IC_MOST_STALLS;
 }
@@ -87,7 +87,7 @@ static void choose_objective(ic_solver *s, int restoring) {
     const ic_plan *p = s->cx.plan;
     const ic_options *options = s->cx.options;
     const int is_hard =
-        s->model.at_centre.admissible && options->loop != IC_LOOP_TRUST && !ic_has_nonlinear_equalities(p);
+        s->model.at_centre.admissible && ic_loop_of(&s->cx) != IC_LOOP_TRUST && !ic_has_nonlinear_equalities(p);
     const int ignores_cost = restoring || (options->slack_alone && !s->record.at_best.admissible);
     const double weight = ignores_cost ? 0 : 1, before = s->duals.multiplier[p->rows];
     ic_set_mode(&s->duals, is_hard ? IC_HARD_ROWS : IC_ELASTIC_ROWS);
@@ -103,12 +103,12 @@ static void choose_objective(ic_solver *s, int restoring) {
 #define IC_WIDEST_RADIUS 1e30 /* as good as none, and still finite */
 #define IC_NEXT_GAP 0.1       /* of the last decrease, which foretells how far the next optimum lies */
 
-/* Convexifies at the new centre, with less caution than before. Returns whether the model is finite. */
-static int convexify(ic_solver *s, ic_advance_made made, double radius) {
+/* Takes the tangents at the new centre, and is less cautious than before. Returns whether they are finite. */
+static int move_on(ic_solver *s, ic_advance_made made, double radius) {
     ic_model *model = &s->model;
-    if (s->cx.options->loop == IC_LOOP_TRUST && model->radius == radius)
+    if (ic_loop_of(&s->cx) == IC_LOOP_TRUST && model->radius == radius)
         model->radius = ic_min(2 * radius, IC_WIDEST_RADIUS);
-    if (made.moved && !ic_move_centre(s, IC_BOUNDS)) return 0;
+    if (made.moved && !ic_move_centre(s, IC_TANGENTS)) return 0;
     if (!made.moved) ic_reset_step(model);
     ic_lower_weights(model, IC_CAUTION_DECAY);
     model->anchor *= IC_CAUTION_DECAY;
@@ -138,7 +138,7 @@ static int loses_rivalry(ic_solver *s, ic_advance_made made, double cost_before)
  * `patience` iterations. If `restoring`, it only lowers the violation. */
 IC_LINKAGE ic_outcome ic_convex_loop(ic_solver *s, int patience, int restoring) {
     const ic_model *model = &s->model;
-    const ic_loop loop = (ic_loop)s->cx.options->loop;
+    const ic_loop loop = ic_loop_of(&s->cx);
     const double restored = IC_RESTORED * ic_infeasibility(&s->sizes, model->row_base);
     memory past = {INFINITY, 0, 0};
     s->newton.damping = s->model.anchor = 0;
@@ -152,9 +152,7 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_solver *s, int patience, int restoring) 
         const ic_advance_made made = ic_solve_subproblem(s);
         if (made.moved) ic_offer(&s->record, &s->trial, made.predicted_cost, s->record.restarts ? IC_OFFER : IC_INSIST);
         if (s->watch.stopped) return IC_STOPPED;
-
-        /* Convexify there. */
-        if (!convexify(s, made, radius)) return IC_FAILED;
+        if (!move_on(s, made, radius)) return IC_FAILED;
 
         /* Decide whether to go on. */
         if (!restoring && loses_rivalry(s, made, cost)) return IC_STOPPED;
@@ -172,5 +170,9 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_solver *s, int patience, int restoring) 
         }
         past.decrease = was_admissible == is_admissible ? made.decrease : INFINITY;
         if (count >= patience) return IC_CRAWLING;
+
+        /* Convexify there. */
+        if (made.moved) ic_add_bounds(&s->model);
+        ic_tick(&s->watch, IC_CONVEXIFYING);
     }
 }

@@ -164,7 +164,6 @@ static ic_outcome take_step(ic_solver *s, ic_course *c, int steps) {
 }
 
 #define IC_MOST_IDLE_STEPS 200 /* without progress */
-#define IC_WIDEST_GAP 0.3      /* of the cost's size, as in a cold start */
 
 /* Steps from the centre until the solve's count reaches `last_step`. */
 IC_LINKAGE ic_outcome ic_take_steps(ic_solver *s, int last_step, ic_leg leg) {

@@ -21,6 +21,15 @@ IC_LINKAGE int ic_centre_is_best(const ic_solver *s) {
     return is_same;
 }
 
+IC_LINKAGE int ic_is_certified(const ic_solver *s) { return s->certificate.kind && ic_is_current(&s->certificate); }
+
+/* Has the best point checked with the present multipliers. It becomes the centre, with its tangents alone. */
+IC_LINKAGE int ic_propose_optimum(ic_solver *s, int has_probed) {
+    if (ic_is_certified(s)) return 1;
+    s->convexified_at = 0;
+    return ic_certify_optimum(&s->certificate, &s->duals, has_probed);
+}
+
 /* The convex loop's optimum is probed like the curvature loop's, if the tolerance is tight enough to pay for it. */
 static int finds_way_past_bounds(ic_solver *s) { return ic_finds_way_down(s, 0, s->cx.options->tolerance < IC_LOOSE); }
 
@@ -101,7 +110,7 @@ static ic_outcome seek_second_descent(ic_solver *s) {
         return outcome == IC_SOLVED && !ic_finds_way_down(s, 1, 1) ? IC_SOLVED : IC_FAILED;
 
     /* The first answer stands, even if a limit cut the second descent short. */
-    if (s->watch.status != IC_INTERRUPTED) s->watch.stopped = 0;
+    if (s->watch.stopped != IC_CALLED_OFF) s->watch.stopped = IC_RUNNING;
     ic_evaluate_at(&s->trial, s->record.best);
     ic_move_centre(s, IC_TANGENTS);
     ic_restore_multipliers(&s->duals);
@@ -132,7 +141,8 @@ static ic_outcome descend_fast(ic_solver *s) {
         if (newton == IC_SOLVED && ic_centre_is_best(s)) {
             const int is_global = s->cx.plan->is_convex || ic_is_at_least_cost(record);
             const int is_thrifty = is_loose || s->given_multipliers || ic_is_hosted(s->cx.plan) || s->screen.is_on;
-            if (is_global || is_thrifty || s->had_second_descent++) return IC_SOLVED;
+            if (is_global || is_thrifty || s->had_second_descent || !ic_propose_optimum(s, 1)) return IC_SOLVED;
+            s->had_second_descent = 1;
             return seek_second_descent(s);
         }
 
@@ -153,7 +163,7 @@ static ic_outcome descend_by_convex_steps(ic_solver *s) {
 }
 
 IC_LINKAGE ic_outcome ic_descend(ic_solver *s) {
-    const ic_loop loop = (ic_loop)s->cx.options->loop;
+    const ic_loop loop = ic_loop_of(&s->cx);
     if (loop != IC_LOOP_TRUST && ic_has_nonlinear_equalities(s->cx.plan)) return descend_with_equalities(s);
     return loop == IC_LOOP_FAST ? descend_fast(s) : descend_by_convex_steps(s);
 }

@@ -82,18 +82,6 @@ static void walk_inside(ic_solver *s, double push) {
     ic_try_step(&s->trial, &s->model, step, isfinite(ic_dot(step, step, s->cx.plan->order)) ? 1 : 0, 1);
 }
 
-#define IC_PROOF_RANGE 1e6 /* typical sizes, within which a conflict must be proven */
-
-/* Whether a walk that failed shows a conflict. With uneven units it may have failed for a wrong size,
- * so the multipliers must combine the rows into one that is violated and that no step can mend. */
-static int is_conflict(const ic_duals *duals, const ic_model *model) {
-    double *gradient = model->cx->scratch.order;
-    if (!ic_has_uneven_units(model->sizes)) return 1;
-    ic_lagrangian_gradient(duals, model, gradient);
-    const double violation = ic_dot(duals->multiplier, model->row, model->cx->plan->rows);
-    return violation > IC_PROOF_RANGE * ic_steepest(model->sizes, gradient);
-}
-
 #define IC_BLAME_OF_BOUND 0.1 /* a constraint makes the more useful culprit */
 
 static int most_pressed_source(const ic_duals *duals) {
@@ -127,16 +115,19 @@ static int broken_settled_source(const ic_point *trial) {
 }
 
 /* Moves the trial point inside, by `push` typical sizes where there is room. Returns 0, with the
- * culprit set, if the linear constraints admit no point or settle another constraint as violated. */
+ * culprit set, if the linear constraints are certified to conflict, or to settle another as violated. */
 IC_LINKAGE int ic_enter(ic_solver *s, double push) {
     ic_point *trial = &s->trial;
     const int was_admissible = trial->verdict.admissible;
     if (push > 0) push_from_bounds(trial, push);
     const int has_moved = !(push == 0 && was_admissible) && ic_meet_eliminated(trial, 1);
-    int culprit = was_admissible ? -1 : broken_settled_source(trial);
+    int culprit = was_admissible || s->record.at_best.admissible ? -1 : broken_settled_source(trial);
+    if (culprit >= 0 && !ic_certify_settled_conflict(&s->certificate, culprit)) culprit = -1;
     if (culprit < 0 && !is_inside(trial, push > 0)) {
         walk_inside(s, push);
-        if (!ic_meets_linear_rows(trial) && is_conflict(&s->duals, &s->model)) culprit = most_pressed_source(&s->duals);
+        if (!ic_meets_linear_rows(trial) && !s->record.at_best.admissible &&
+            ic_certify_linear_conflict(&s->certificate, &s->duals))
+            culprit = most_pressed_source(&s->duals);
     } else if (has_moved) {
         ic_settle(trial, 1);
     }

@@ -2,10 +2,8 @@
  * that breaks down is repeated with each kink held on one side, and then on the other. */
 #include "strategy.h"
 
-#define IC_EACH_KINK(k, p) for (int k = 0; k < (p)->branch_end - (p)->trust_end; k++)
-
 IC_LINKAGE void ic_release_kinks(ic_solver *s) {
-    if (!s->kinks.is_any_held) return;
+    if (!ic_kink_count(s->cx.plan) || !s->kinks.is_any_held) return;
     IC_EACH_KINK(k, s->cx.plan) s->trial.values[s->cx.plan->branch_side[k]] = 0;
     s->kinks.are_held = s->kinks.is_any_held = s->kinks.have_crossed = 0;
     ic_apply_parameters(&s->trial);
@@ -33,53 +31,26 @@ IC_LINKAGE int ic_hold_kinks(ic_solver *s) {
     return 1;
 }
 
-/* A switch between cells lies in the middle of its cell, or this far towards the border through which it came. */
-#define IC_ENTRY_MARK 0.25
-
-static double crossed(const ic_plan *p, int k, double side) {
-    return p->branch_step[k] ? floor(side) + 0.5 + (1 - IC_ENTRY_MARK) * p->branch_step[k] : -side;
-}
-
 /* Whether a crossing would leave a cell on the side opposite to its entry. */
 static int is_passing(const ic_plan *p, int k, double side) {
     return (side - floor(side) - 0.5) * p->branch_step[k] < 0;
 }
 
-#define IC_LEAST_JUMP 1e-6   /* of a row's size, and */
-#define IC_STEEPEST_KINK 100 /* times the distance to the border: a smaller change across it is no jump */
-
 /* Whether the model jumps for the worse across this border. If an earlier hold has come to nothing, any jump counts. */
-static int is_wall(ic_solver *s, int k, double distance) {
-    const ic_plan *p = s->cx.plan;
-    const double *size = s->sizes.row;
-    double jump = 0, price = 0, *side = s->trial.values + p->branch_side[k];
-    const double held = *side;
-    *side = crossed(p, k, held);
-    ic_apply_parameters(&s->trial);
-    ic_evaluate_unknowns(&s->trial, s->model.centre);
-    *side = held;
-    for (int i = p->branch_end; i <= p->rows; i++) {
-        const double value = ic_row_value(&s->trial, i), change = value - s->model.row_base[i];
-        if (!isfinite(value)) return 1;
-        const int is_newly_broken = i < p->inequality_end && value > IC_LEAST_JUMP * size[i];
-        if (i < p->inequality_end && !is_newly_broken && change > 0) continue;
-        jump = ic_max(jump, fabs(change) / size[i]);
-        price += is_newly_broken ? size[p->rows] * value / size[i] : s->duals.multiplier[i] * change;
-    }
-    return jump > IC_LEAST_JUMP + IC_STEEPEST_KINK * distance && (price > 0 || s->kinks.holds > 1);
+static int is_wall(ic_solver *s, int k) {
+    const ic_jump jump = ic_jump_across(&s->trial, &s->model, &s->duals, k);
+    return jump == IC_JUMP_FOR_WORSE || (jump != IC_NO_JUMP && s->kinks.holds > 1);
 }
 
 /* Marks the borders that the centre presses against and may cross, and notes a wall. Returns their number. */
 static int mark_pressed(ic_solver *s, double *is_pressed) {
     const ic_plan *p = s->cx.plan;
-    const double *size = s->sizes.row;
     int count = 0;
     s->record.jump = -1;
     IC_EACH_KINK(k, p) {
         const int i = p->trust_end + k;
-        const double distance = -s->model.row_base[i] / size[i];
-        is_pressed[k] = distance <= s->duals.multiplier[i] * size[i] / size[p->rows];
-        if (is_pressed[k] && p->branch_may_jump[k] && is_wall(s, k, fabs(distance))) {
+        is_pressed[k] = ic_presses_border(&s->duals, &s->model, k);
+        if (is_pressed[k] && p->branch_may_jump[k] && is_wall(s, k)) {
             is_pressed[k] = 0;
             s->record.jump = p->row_source[i] < 0 ? p->variables + p->constraints : p->row_source[i];
         }
@@ -101,7 +72,7 @@ static void cross(ic_solver *s, const double *is_pressed) {
                   may_go = is_travelling && p->branch_step[k] && !p->branch_may_jump[k];
         if (*side == 0 || (!is_pressed[k] && (!may_go || is_pressed[other_end]))) continue;
         const int is_let_go = may_go && (!is_pressed[k] || is_passing(p, k, *side));
-        *side = is_let_go ? 0 : crossed(p, k, *side);
+        *side = is_let_go ? 0 : ic_crossed_side(p, k, *side);
         s->kinks.are_held &= !is_let_go;
         s->duals.multiplier[p->trust_end + k] = 0;
     }
@@ -116,7 +87,7 @@ static void cross(ic_solver *s, const double *is_pressed) {
 IC_LINKAGE int ic_cross_kinks(ic_solver *s) {
     const double cost = s->record.at_best.cost, size = ic_cost_size(&s->sizes), gain = s->kinks.cost - cost;
     double *is_pressed = s->newton.row_direction;
-    if (!s->kinks.is_any_held || !(gain > ic_accuracy(&s->record, cost))) return 0;
+    if (!ic_kink_count(s->cx.plan) || !s->kinks.is_any_held || !(gain > ic_accuracy(&s->record, cost))) return 0;
     const int count = mark_pressed(s, is_pressed);
     cross(s, is_pressed);
     ic_apply_parameters(&s->trial);

@@ -29,10 +29,9 @@ static void harvest_start(ic_solver *s) {
 #define IC_NO_TRUST_REGION 1e20
 
 /* Centres the slacks for the present barrier. Returns whether the model is finite. */
-IC_LINKAGE int ic_begin_steps(ic_solver *s) {
+IC_LINKAGE int ic_centre_slacks(ic_solver *s) {
     const ic_plan *p = s->cx.plan;
     ic_set_mode(&s->duals, IC_HARD_ROWS);
-    s->duals.multiplier[p->rows] = 1;
     s->model.anchor = s->newton.damping = s->duals.give = 0;
     s->model.radius = IC_NO_TRUST_REGION;
     ic_reset_step(&s->model);
@@ -44,8 +43,16 @@ IC_LINKAGE int ic_begin_steps(ic_solver *s) {
         IC_EACH_CONE_GROUP(g, &s->cx)
             for (int l = 0; l < g.count; l++) s->trial.values[ic_cone_slots(&g)[l]] = s->duals.cone_s[g.cone_entry + l];
         ic_evaluate(&s->trial, 0);
-        if (!ic_move_centre(s, IC_TANGENTS)) return 0;
+        return ic_move_centre(s, IC_TANGENTS);
     }
+    return 1;
+}
+
+/* Likewise with the cost's full weight, and with first multipliers for the equalities. */
+IC_LINKAGE int ic_begin_steps(ic_solver *s) {
+    const ic_plan *p = s->cx.plan;
+    s->duals.multiplier[p->rows] = 1;
+    if (!ic_centre_slacks(s)) return 0;
     const int equalities = p->nonlinear_end - p->inequality_end;
     const double *multipliers = s->duals.multiplier + p->inequality_end;
     if (ic_has_nonlinear_equalities(p) && !ic_is_partial(s) && ic_dot(multipliers, multipliers, equalities) == 0) {

@@ -24,7 +24,7 @@ static void finish_move(ic_point *trial, const double *from, double size) {
 
 /* Moves at most `size` typical sizes in any variable. Projecting the noise onto the equalities keeps the
  * change to a trajectory smooth. */
-IC_LINKAGE void ic_perturb(ic_solver *s, const double *from, double size) {
+IC_RARE void ic_perturb(ic_solver *s, const double *from, double size) {
     for (int j = 0; j < s->cx.plan->variables; j++)
         s->trial.values[j] = from[j] + size * s->sizes.unknown[j] * ic_next_random(s);
     finish_move(&s->trial, from, size);
@@ -34,7 +34,7 @@ IC_LINKAGE void ic_perturb(ic_solver *s, const double *from, double size) {
 
 /* Likewise, but up the cost's slope. A cost prices what the constraints need, such as time, so
  * spending more makes room for them. Returns 0 if there is no slope. */
-IC_LINKAGE int ic_ascend(ic_solver *s, const double *from, double size) {
+IC_RARE int ic_ascend(ic_solver *s, const double *from, double size) {
     const ic_plan *p = s->cx.plan;
     const double *typical = s->sizes.unknown;
     double *slope = s->cx.scratch.unknown, steepest = 0;

@@ -22,6 +22,7 @@ IC_LINKAGE void ic_lay_out_solver(ic_solver *s, const ic_plan *p, ic_cursor *cur
     ic_lay_out_sizes(&s->sizes, cx, cursor);
     ic_lay_out_point(&s->trial, &s->sizes, cursor);
     ic_lay_out_record(&s->record, cx, cursor);
+    ic_lay_out_certificate(&s->certificate, &s->record, &s->trial, &s->model, &s->newton, cursor);
     ic_lay_out_routes(&s->routes, p, cursor);
     if (ic_may_screen(p)) ic_lay_out_screen(&s->screen, p, cursor);
     s->model.refutations = ic_take(cursor, p->groups);
@@ -73,5 +74,5 @@ IC_LINKAGE void ic_answer(ic_solver *s, ic_output *output) {
     s->duals.multiplier[p->rows] = 1;
     ic_clear(s->duals.multiplier + p->linear_end, p->trust_end - p->linear_end);
     ic_close_record(&s->record, &s->trial);
-    ic_report(output, &s->record, &s->trial, &s->model, &s->duals);
+    ic_report(output, &s->certificate, &s->duals);
 }

@@ -83,7 +83,7 @@ IC_LINKAGE int ic_resume_with_woken(ic_solver *s) {
     const ic_plan *p = s->cx.plan;
     const double penalty = s->duals.penalty;
     double *carried = s->screen.multipliers;
-    s->watch.stopped = 0;
+    s->watch.stopped = IC_RUNNING;
     ic_clear(carried, p->variables + p->constraints);
     for (int i = 0; i < p->rows; i++)
         if (p->row_side[i]) carried[p->row_source[i]] += p->row_side[i] * s->duals.multiplier[i];

@@ -39,7 +39,7 @@ static int enter_from_start(ic_solver *s) {
         ic_take_bearings(s);
     }
     int is_consistent = ic_enter(s, push_of(s));
-    if (!ic_meets_linear_rows(&s->trial) && ic_has_uneven_units(&s->sizes)) is_consistent |= enters_with_even_sizes(s);
+    if (is_consistent && !ic_meets_linear_rows(&s->trial) && ic_has_uneven_units(&s->sizes)) enters_with_even_sizes(s);
     const int has_moved = memcmp(s->trial.values, s->record.best, (size_t)s->cx.plan->variables * sizeof(double));
     if (has_moved) ic_offer(&s->record, &s->trial, NAN, IC_INSIST);
     return is_consistent || s->record.at_best.admissible;
@@ -104,49 +104,68 @@ static int pressed_limit(const ic_duals *duals) {
     return source;
 }
 
+#define IC_MOST_TIGHTENINGS 3
+
+/* After a check has failed at what seemed an optimum. Returns whether a more accurate descent is ready. */
+static int tighten(ic_solver *s) {
+    if (s->record.tightenings == IC_MOST_TIGHTENINGS || !ic_move_centre(s, IC_BOUNDS)) return 0;
+    s->record.tightenings++;
+    return 1;
+}
+
 #define IC_SLIGHT_EXCESS 1e3 /* tolerances; every restart would meet such an error of the integrator again */
 
-/* Runs descents from the centre, which has set out, until there is a verdict. */
-IC_LINKAGE ic_status ic_pursue(ic_solver *s) {
+/* Runs descents from the centre, which has set out, until there is a certificate or no remedy is left. */
+static void descend_until_certified(ic_solver *s) {
     ic_record *record = &s->record;
     for (int returns = 0, limit = -1;;) {
         const double violation = record->at_best.violation;
         const ic_outcome outcome = ic_descend(s);
-        if (s->watch.stopped && s->watch.status == IC_WOKEN_UP && ic_may_screen(s->whole)) {
+        if (s->watch.stopped == IC_WOKEN_UP && ic_may_screen(s->whole)) {
             if (ic_resume_with_woken(s)) continue;
-            return IC_STALLED;
+            return;
         }
-        if (ic_gives_up(s, ic_has_free_kinks(s) && outcome == IC_FAILED ? -INFINITY : INFINITY, 0))
-            return s->watch.status;
+        if (ic_gives_up(s, ic_has_free_kinks(s) && outcome == IC_FAILED ? -INFINITY : INFINITY, 0)) return;
         if (outcome == IC_INCONSISTENT &&
-            record->at_best.violation < IC_SLIGHT_EXCESS * s->cx.options->feasibility_tolerance)
-            return ic_has_nonlinear_equalities(s->cx.plan) && ic_absorbs_drift(s) ? IC_CONVERGED : IC_STALLED;
+            record->at_best.violation < IC_SLIGHT_EXCESS * s->cx.options->feasibility_tolerance) {
+            record->tightenings = 1; /* its steps cannot be taken up again after a failed check */
+            if (ic_has_nonlinear_equalities(s->cx.plan) && ic_absorbs_drift(s)) ic_propose_optimum(s, 1);
+            return;
+        }
         const int is_nearest_trap = outcome == IC_TRAPPED && (limit < 0 || record->at_best.violation < violation);
         if (is_nearest_trap && ic_has_nonlinear_equalities(s->cx.plan)) limit = pressed_limit(&s->duals);
 
-        /* An optimum stands unless it leans on a held kink or on a wrong size. */
+        /* An optimum is checked, unless it leans on a held kink or on a wrong size. */
         if (outcome == IC_SOLVED && ic_centre_is_best(s)) {
             if (ic_cross_kinks(s) || ic_outgrows_sizes(s)) continue;
-            return IC_CONVERGED;
+            if (ic_propose_optimum(s, 1) || s->watch.stopped) return;
+            if (tighten(s)) continue;
         }
-        if (ic_is_at_least_cost(record)) return IC_CONVERGED; /* as where the slope is infinite, on a domain's edge */
+        if (ic_is_at_least_cost(record) && ic_propose_optimum(s, 0)) return;
 
         /* Otherwise try the remedies in turn. */
         if (ic_has_free_kinks(s) && ic_hold_kinks(s)) continue;
         if (record->at_best.admissible) {
-            if (!return_to_best(s, returns++)) return IC_STALLED;
+            if (returns == IC_MOST_RETURNS && ic_propose_optimum(s, 0)) return;
+            if (!return_to_best(s, returns++)) return;
         } else if (record->restarts >= IC_MOST_RESTARTS) {
-            if (outcome != IC_TRAPPED && outcome != IC_INCONSISTENT) return IC_STALLED;
+            if (ic_minimise_violation(s)) continue;
             if (limit >= 0) record->culprit = limit;
-            return IC_INFEASIBLE;
+            return;
         } else if (!restart(s)) {
-            return IC_INVALID_NUMBER;
+            return;
         }
+        if (ic_is_certified(s)) return;
     }
 }
 
-/* The trial point is the start, and the record has begun. If the watch stops, its status is the verdict. */
-IC_LINKAGE ic_status ic_search(ic_solver *s) {
+IC_LINKAGE void ic_pursue(ic_solver *s) {
+    descend_until_certified(s);
+    if (s->watch.stopped == IC_DIVERGING) ic_certify_divergence(&s->certificate);
+}
+
+/* The trial point is the start, and the record has begun. */
+IC_LINKAGE void ic_search(ic_solver *s) {
     ic_record *record = &s->record;
     const int variables = s->cx.plan->variables;
 
@@ -156,12 +175,15 @@ IC_LINKAGE ic_status ic_search(ic_solver *s) {
 
     /* Get onto the linear constraints, and find a footing there. */
     record->culprit = crossed_bounds(&s->cx);
-    if (record->culprit >= 0) return IC_INFEASIBLE;
-    if (!enter_from_start(s)) return isfinite(s->trial.verdict.violation) ? IC_INFEASIBLE : IC_INVALID_NUMBER;
+    if (record->culprit >= 0) {
+        ic_certify_crossed_bounds(&s->certificate, record->culprit);
+        return;
+    }
+    if (!enter_from_start(s)) return;
     ic_copy(record->origin, s->trial.values, variables);
     s->model.reuse = s->given_multipliers ? IC_SLIGHT_PUSH : 0; /* the push hardly changed them */
     if (s->is_near_answer) ic_screen_rows(s, 1);
-    if (!ic_set_out(s, s->given_multipliers)) return IC_INVALID_NUMBER;
+    if (!ic_set_out(s, s->given_multipliers)) return;
     ic_copy(record->origin, s->model.centre, variables);
-    return ic_pursue(s);
+    ic_pursue(s);
 }

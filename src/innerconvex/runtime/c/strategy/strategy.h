@@ -9,12 +9,18 @@
 #ifndef IC_STRATEGY_H
 #define IC_STRATEGY_H
 
-#include "../record/record.h"
+#include "../certificate/certificate.h"
 
 /* Typical sizes between a point and the bounds, where an interior start needs room. */
 #define IC_COLD_PUSH 1e-2
 #define IC_SLIGHT_PUSH 1e-4 /* a point that a descent has reached should keep its active set */
 #define IC_WARM_PUSH 1e-6   /* and so should an earlier answer */
+
+#define IC_WIDEST_GAP 0.3   /* of the cost's size, as in a cold start */
+#define IC_FASTEST_FALL 0.1 /* of the barrier parameter, which one step can still follow */
+#define IC_JAM 0.1          /* of a step; the boundary cuts a jammed one shorter */
+#define IC_DAMPING_RISE 3   /* the usual factors of Levenberg and Marquardt's method */
+#define IC_DAMPING_FALL 0.3
 
 #define IC_WIDEST_TUBE 0.3     /* no projection returns from further */
 #define IC_TUBE_NARROWING 0.1  /* each time that a descent goes back to the best point */
@@ -48,6 +54,7 @@ typedef struct {
     ic_newton newton;
     ic_projection projection;
     ic_record record;
+    ic_certificate certificate;
     ic_routes routes;
     ic_screen screen;
 
@@ -99,9 +106,7 @@ typedef enum {
     IC_STOPPED
 } ic_outcome;
 
-static inline int ic_has_free_kinks(const ic_solver *s) {
-    return !s->kinks.are_held && s->cx.plan->branch_end > s->cx.plan->trust_end;
-}
+static inline int ic_has_free_kinks(const ic_solver *s) { return ic_kink_count(s->cx.plan) && !s->kinks.are_held; }
 
 static inline int ic_is_partial(const ic_solver *s) { return IC_MAY_HAVE_EQUALITIES && s->is_partial; }
 
@@ -244,6 +249,7 @@ IC_LINKAGE int ic_misses_curvature(const ic_solver *s, ic_course *c, double leng
 IC_LINKAGE int ic_is_blank_start(const ic_solver *s, const double *start);
 
 /* legs.c */
+IC_LINKAGE int ic_centre_slacks(ic_solver *s);
 IC_LINKAGE int ic_begin_steps(ic_solver *s);
 IC_LINKAGE void ic_forget_equality_multipliers(ic_solver *s);
 IC_LINKAGE ic_outcome ic_curvature_loop(ic_solver *s, int budget);
@@ -253,7 +259,12 @@ IC_LINKAGE int ic_finds_way_down(ic_solver *s, int has_true_curvature, int is_th
 
 /* descent.c */
 IC_LINKAGE int ic_centre_is_best(const ic_solver *s);
+IC_LINKAGE int ic_is_certified(const ic_solver *s);
+IC_LINKAGE int ic_propose_optimum(ic_solver *s, int has_probed);
 IC_LINKAGE ic_outcome ic_descend(ic_solver *s);
+
+/* restoration.c */
+IC_LINKAGE int ic_minimise_violation(ic_solver *s);
 
 /* kinks.c */
 IC_LINKAGE int ic_hold_kinks(ic_solver *s);
@@ -284,10 +295,10 @@ static inline int ic_has_limit(const ic_solver *s) {
     return s->cx.options->explore == IC_EXPLORE_TO_CAP || s->watch.time_limit < INFINITY;
 }
 IC_LINKAGE int ic_gives_up(ic_solver *s, double merit, double prospect);
-IC_LINKAGE ic_status ic_explore(ic_solver *s, ic_status status, ic_output *output, int once);
+IC_LINKAGE void ic_explore(ic_solver *s, ic_output *output, int once);
 
 /* search.c */
-IC_LINKAGE ic_status ic_pursue(ic_solver *s);
-IC_LINKAGE ic_status ic_search(ic_solver *s);
+IC_LINKAGE void ic_pursue(ic_solver *s);
+IC_LINKAGE void ic_search(ic_solver *s);
 
 #endif

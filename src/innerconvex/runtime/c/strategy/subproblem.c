@@ -82,7 +82,7 @@ static int raise_anchor(ic_model *model, double expected, double decrease) {
 static int make_safer(ic_model *model, double expected, double decrease, double accuracy) {
     const int has_raised = ic_raise_weights(model, 0) > 0;
     if (decrease >= IC_FAIR_SHARE * expected || !(expected > IC_TELLING_DECREASE * accuracy)) return has_raised;
-    if (model->cx->options->loop == IC_LOOP_TRUST) {
+    if (ic_loop_of(model->cx) == IC_LOOP_TRUST) {
         shrink_trust_region(model);
         return 1;
     }
@@ -115,7 +115,7 @@ static void begin_again(ic_solver *s) {
 #define IC_LAST_GAP 0.1         /* of that error; a smaller gap would only cost digits */
 
 static double error_to_reach(const ic_solver *s, double merit, double accuracy) {
-    if (s->cx.options->loop == IC_LOOP_FAST) return IC_FAST_ERROR * accuracy;
+    if (ic_loop_of(&s->cx) == IC_LOOP_FAST) return IC_FAST_ERROR * accuracy;
     const double exact = ic_max(IC_EXACT_RELATIVE * fabs(merit), IC_EXACT_ABSOLUTE * s->record.cost_floor);
     return ic_min(IC_EXACT_ERROR * accuracy, exact);
 }
@@ -137,7 +137,7 @@ static int is_worth_a_call(const ic_solver *s, double start, double error) {
 IC_LINKAGE ic_advance_made ic_solve_subproblem(ic_solver *s) {
     ic_duals *duals = &s->duals;
     ic_model *model = &s->model;
-    const int is_fast = s->cx.options->loop == IC_LOOP_FAST;
+    const int is_fast = ic_loop_of(&s->cx) == IC_LOOP_FAST;
     double start = merit_of(duals, model->at_centre.cost, model->row_base);
     const double accuracy = ic_accuracy(&s->record, start), optimal = error_to_reach(s, start, accuracy);
     ic_advance_made made = {0, 0, INFINITY, NAN};

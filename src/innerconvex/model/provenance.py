@@ -23,16 +23,16 @@ class Sampling(NamedTuple):
     nearest: NDArray[Any]  # the sample that is nearest to each row, or -1 if that row of the constraint has none
 
 
-class Origin(NamedTuple):
+class Provenance(NamedTuple):
     """It is empty for a problem that was written by hand."""
 
     samplings: Mapping[str, Sampling] = {}  # by the name of the guard
     digest: str | None = None  # of what the user stated, which no change of the transcription alters
     first_release: Callable[[], Nlp | None] | None = None  # gives that release's transcription, if it had one
 
-    def amended(self) -> Origin:
+    def amended(self) -> Provenance:
         """Return what stays true once the problem has been changed."""
-        return Origin(self.samplings)
+        return Provenance(self.samplings)
 
     def stored(self) -> dict[str, Any]:
         """Return the entries for a pickle. The first release's transcription needs the trajectory's symbols."""
@@ -40,5 +40,5 @@ class Origin(NamedTuple):
         return {key: value for key, value in entries.items() if value}
 
     @classmethod
-    def restored(cls, state: Mapping[str, Any]) -> Origin:
+    def restored(cls, state: Mapping[str, Any]) -> Provenance:
         return cls({name: Sampling(*own) for name, own in state.get("samplings", {}).items()}, state.get("statement"))
