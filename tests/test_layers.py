@@ -1,7 +1,8 @@
-"""Python imports point one way, in the order of the table of packages in docs/architecture.md."""
+"""Python imports point one way, in the order of the table of packages in docs/architecture.md, and run in no circle."""
 
 import ast
 import re
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -26,15 +27,57 @@ def layer_of(path):
     return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
 
 
-def imported_names(path):
+def imported_names(path, root=PACKAGE):
     """Yield the full name of all that a file imports, also within functions and for annotations."""
-    package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
+    package = ".".join(path.parent.relative_to(root.parent).parts)
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
             yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def circle_in(root):
+    """Return modules that import one another in a circle, if there are any. A package stands for its `__init__.py`."""
+    paths = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in root.rglob("*.py")
+    }
+
+    def module_of(name):
+        while name and name not in paths:
+            name = name.rpartition(".")[0]
+        return name
+
+    imports = {module: set(map(module_of, imported_names(path, root))) - {""} for module, path in paths.items()}
+    try:
+        TopologicalSorter(imports).prepare()
+    except CycleError as error:
+        return set(error.args[1])
+    return set()
+
+
+def test_no_imports_run_in_a_circle():
+    assert not circle_in(PACKAGE)
+
+
+@pytest.mark.parametrize(
+    ("source", "circle"),
+    [
+        ("import json", set()),
+        ("import kit.first", {"kit.first", "kit.inner.second"}),
+        ("def late():\n    from kit import first", {"kit.first", "kit.inner.second"}),
+        ("if TYPE_CHECKING:\n    from ..first import Thing", {"kit.first", "kit.inner.second"}),
+        ("from kit import Thing", {"kit", "kit.first", "kit.inner.second"}),
+    ],
+)
+def test_each_form_of_import_counts_towards_a_circle(tmp_path, source, circle):
+    (tmp_path / "kit" / "inner").mkdir(parents=True)
+    (tmp_path / "kit" / "__init__.py").write_text("from kit.first import Thing")
+    (tmp_path / "kit" / "first.py").write_text("from kit.inner import second")
+    (tmp_path / "kit" / "inner" / "second.py").write_text(source)
+    assert circle_in(tmp_path / "kit") == circle
 
 
 def test_the_table_lists_each_package_and_top_module_once():

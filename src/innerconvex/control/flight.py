@@ -13,6 +13,7 @@ import numpy as np
 from innerconvex.control.command import Basis, Command
 from innerconvex.control.loop import Loop
 from innerconvex.control.plant import by_name
+from innerconvex.control.replay import Flown, page_of
 from innerconvex.model.names import Array
 from innerconvex.trajectory.result import TrajectoryResult
 
@@ -99,8 +100,7 @@ class Flight:
             title: Of the page.
             overwrite: Whether an existing file may be replaced.
         """
-        from innerconvex.control.replay import page_of
-
-        page = page_of(self, position, obstacles, title).encode()  # which may fail, so before a file is emptied
+        flown = Flown(self._loop, self.times, self._signals, self.commands)
+        page = page_of(flown, position, obstacles, title).encode()  # which may fail, so before a file is emptied
         with open(file, "wb" if overwrite else "xb") as stream:
             stream.write(page)

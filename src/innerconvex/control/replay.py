@@ -7,38 +7,45 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 from string import Template
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from innerconvex.control.command import Basis
+from innerconvex.control.command import Basis, Command
+from innerconvex.control.loop import Loop
 from innerconvex.model.names import Array, numbers
-
-if TYPE_CHECKING:
-    from innerconvex.control.flight import Flight
 
 _DIGITS = 5
 
 
-def page_of(flight: Flight, position: str | None, obstacles: Callable[[float], Any] | None, title: str) -> str:
+class Flown(NamedTuple):
+    """What a replay shows of a flight."""
+
+    loop: Loop
+    times: Array
+    signals: dict[str, Array]
+    commands: list[Command]
+
+
+def page_of(flight: Flown, position: str | None, obstacles: Callable[[float], Any] | None, title: str) -> str:
     if not flight.commands:
         raise ValueError("the flight has no steps to replay")
-    planar = [name for name, (size,) in flight._loop.states.shapes.items() if size > 1]
+    planar = [name for name, (size,) in flight.loop.states.shapes.items() if size > 1]
     if position is not None and position not in planar:
         raise ValueError(f"position must name a state with at least two entries, one of {planar}, not {position!r:.60}")
     plans, steps = [], []
     for command, time in zip(flight.commands, flight.times, strict=False):
         if command.basis is Basis.NEW_PLAN and (plan := command.plan):
-            signals = {name: _columns(plan[name]) for name in flight._signals}
-            plans.append({"times": _short(time + flight._loop.delay + plan.times), "signals": signals})
+            signals = {name: _columns(plan[name]) for name in flight.signals}
+            plans.append({"times": _short(time + flight.loop.delay + plan.times), "signals": signals})
         number = None if command.basis is Basis.NO_PLAN else len(plans) - 1
         steps.append(
             {"basis": command.basis, "plan": number, "message": command.message, "ms": round(1e3 * command.time, 3)}
         )
     record = {
         "times": _short(flight.times),
-        "period": flight._loop.period,
-        "signals": [[name, _columns(values)] for name, values in flight._signals.items()],
+        "period": flight.loop.period,
+        "signals": [[name, _columns(values)] for name, values in flight.signals.items()],
         "position": position or next(iter(planar), None),
         "obstacles": [_circles(obstacles(time)) for time in flight.times[:-1].tolist()] if obstacles else None,
         "plans": plans,

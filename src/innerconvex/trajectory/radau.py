@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 import casadi as ca
 import numpy as np
@@ -16,10 +16,7 @@ from numpy.polynomial import Polynomial
 
 from innerconvex.model.names import Array
 from innerconvex.trajectory.flow import evaluate, joined, times_each
-
-if TYPE_CHECKING:
-    from innerconvex.trajectory.nodes import Nodes
-    from innerconvex.trajectory.system import System
+from innerconvex.trajectory.system import System
 
 STAGES = "collocation states"  # the problem's variable that holds the inner knots
 _KNOTS = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
@@ -27,6 +24,16 @@ _WEIGHTS = np.array([16 - 6**0.5, 16 + 6**0.5, 4]) / 36
 # The slope of each knot's Lagrange polynomial, with a row for each stage.
 _SLOPES = np.array([Polynomial.fit(_KNOTS, unit, 3).deriv()(_KNOTS[1:]) for unit in np.eye(4)]).T
 _MOST_NEWTON_STEPS, _SETTLED = 20, 1e-6  # a step this short, of the state's size, leaves about its square
+
+
+class Intervals(Protocol):
+    """What collocation reads of a path. `left`, `slopes` and each knot have a column for each interval."""
+
+    system: System
+    left: Any
+    slopes: Any
+    constants: Any
+    knots: list[Any]
 
 
 def fractions_of(substeps: int) -> Array:
@@ -122,13 +129,13 @@ def substep_of(system: System) -> Substep:
     return substep
 
 
-def applied(function: ca.Function, nodes: Nodes, number: int, knots: list[Any]) -> Any:
+def applied(function: ca.Function, nodes: Intervals, number: int, knots: list[Any]) -> Any:
     """Return one of a `Substep`'s results, with a column for each interval."""
     lengths, own = nodes.system.lengths[None], joined(knots[3 * number : 3 * number + 4])
     return evaluate(function, nodes.left, nodes.slopes, nodes.constants, lengths, np.full((1, 1), number), own)
 
 
-def for_each_substep(function: ca.Function, nodes: Nodes) -> list[Any]:
+def for_each_substep(function: ca.Function, nodes: Intervals) -> list[Any]:
     return [applied(function, nodes, number, nodes.knots) for number in range(nodes.system.mesh.substeps)]
 
 
@@ -136,7 +143,7 @@ def straight_stages(system: System, left: Any, right: Any) -> Any:
     return joined([left + share * (right - left) for share in fractions_of(system.mesh.substeps)[:-1]])
 
 
-def solved_knots(nodes: Nodes, guesses: list[Array]) -> list[Array]:
+def solved_knots(nodes: Intervals, guesses: list[Array]) -> list[Array]:
     """Integrate every interval from its first knot by Newton's method. One that does not converge gets NaN."""
     newton, knots = substep_of(nodes.system).newton, [knot.copy() for knot in guesses]
     size, count = 3 * len(knots[0]), knots[0].shape[1]
