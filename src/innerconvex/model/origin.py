@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from innerconvex.model.names import Array, Dimensions
-
-if TYPE_CHECKING:
-    from innerconvex.model.nlp import Nlp
 
 
 class Sampling(NamedTuple):
@@ -28,7 +25,7 @@ class Origin(NamedTuple):
 
     samplings: Mapping[str, Sampling] = {}  # by the name of the guard
     digest: str | None = None  # of what the user stated, which no change of the transcription alters
-    first_release: Callable[[], Nlp | None] | None = None  # gives that release's transcription, if it had one
+    first_release: Callable[[], Any] | None = None  # gives the `Nlp` of that release's transcription, if it had one
 
     def amended(self) -> Origin:
         """Return what stays true once the problem has been changed."""
