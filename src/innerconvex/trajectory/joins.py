@@ -77,7 +77,7 @@ def _fixed(phase: Statement, name: str, time: float) -> dict[int, float]:
 
 
 def _require_joined(earlier: str, phase: Statement, waived: Mapping[str, object]) -> None:
-    """A state that nothing holds at a phase's start would leap to wherever is cheapest."""
+    """A state that nothing holds at a phase's start would jump to wherever is cheapest."""
     conditions = (condition.rows for condition in phase.conditions.values() if condition.at == 0)
     at_start = stacked([*conditions, *(value.expression for value in phase.functionals if value.at == 0)])
     for name, signal in phase.signals.items():

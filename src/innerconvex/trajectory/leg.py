@@ -41,7 +41,7 @@ class Leg:
         return np.interp(np.arange(nodes[-1] * samples + 1) / samples, nodes, self.times)
 
     def at(self, times: Array) -> dict[str, Array]:
-        # The nudge keeps the rounding of a node's time from picking the control before the node.
+        # The factor keeps the rounding of a node's time from picking the control before the node.
         return self.on_grid((times * (1 + 4 * np.finfo(float).eps) - self.start) / self._stretch)
 
     def on_grid(self, times: Array) -> dict[str, Array]:
