@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 import innerconvex as ic
 from innerconvex.control import Basis, Controller, simulate
 from innerconvex.gallery import descent
-from innerconvex.trajectory import Trajectory
+from innerconvex.trajectory import Trajectory, TrajectorySolver
 
 A, B = np.array([[1, 0.1], [0, 1]]), np.array([[0.005], [0.1]])
 
@@ -199,6 +199,84 @@ def test_stiff_dynamics(bend, scheme):
     plan.minimize(running=x**2 + 0.01 * wanted**2)
     flight = simulate(Controller(plan, 0.1, delay=0.05), 3)
     assert abs(flight["x"][-1]) < 0.01 and np.abs(flight["v"]).max() < 1.01
+
+
+def lagging(rate, **options):
+    plan = Trajectory(2.0, 11, hold="zero", **options)
+    x, v, wanted = plan.state("x"), plan.state("v"), plan.control("wanted", lower=-1, upper=1)
+    plan.dynamics(x=v, v=rate(v, wanted, plan.parameter("quickness", default=300)))
+    plan.start(x=1, v=0)
+    plan.minimize(running=x**2 + 0.01 * wanted**2)
+    return plan
+
+
+@pytest.mark.parametrize(
+    ("rate", "options"),
+    [
+        (lambda v, wanted, _: 3 * (wanted - v), {}),
+        (lambda v, wanted, _: 300 * (wanted - v), {}),
+        (lambda v, wanted, quickness: quickness * (wanted - v), {}),
+        (lambda v, wanted, quickness: quickness * (wanted - v - v**3), {"scheme": "radau", "substeps": 8}),
+    ],
+    ids=["mild", "stiff", "stiff by a parameter", "collocated"],
+)
+def test_the_prediction_and_the_plant_follow_fast_dynamics(rate, options):
+    flight = simulate(Controller(lagging(rate, **options), 0.15, delay=0.15), 1.5)
+    for step in range(1, 10):
+        moving = lambda _, y, wanted=flight["wanted"][step]: [y[1], rate(y[1], wanted, 300)]  # noqa: E731
+        before, after = ([flight[name][k] for name in "xv"] for k in (step, step + 1))
+        true = solve_ivp(moving, (0, 0.15), before, "LSODA", rtol=1e-9, atol=1e-11).y[:, -1]
+        assert_allclose(after, true, atol=1e-4)
+        assert_allclose([flight.plans[step][name][0] for name in "xv"], true, atol=1e-3)
+
+
+def test_collocation_goes_on_across_a_jump_in_the_dynamics():
+    """Friction holds the speed at zero, where the knots have no solution."""
+    plan = lagging(lambda v, wanted, quickness: wanted - ca.if_else(quickness > 0, 0, 2 * ca.sign(v)), scheme="radau")
+    flight = simulate(Controller(plan, 0.2), 0.6, truth={"quickness": 0})
+    assert np.abs(flight["v"]).max() < 0.02 and flight["x"][-1] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("options", [{"substeps": 1}, {"substeps": 3}, {"scheme": "radau", "substeps": 2}])
+def test_the_motion_is_the_trajectorys_own_scheme(options):
+    """Any other integration would miss the plan by the scheme's error, and feedback would answer that."""
+    controller = Controller(pendulum(hold="zero", **options), delay=0.1)
+    plan = controller.step([0.8, 0]).plan
+    for elapsed in (0.03, 0.27, 0.4):
+        planned = plan.at(elapsed)
+        on_plan = controller.control_at(elapsed, [planned["angle"], planned["spin"]])
+        assert_allclose(on_plan, planned["torque"], atol=1e-11)
+    predicted = controller.step([0.8, 0]).plan
+    for name in ("angle", "spin"):
+        assert predicted[name][0] == pytest.approx(plan[name][1], abs=1e-8)
+
+
+def measured(kind, **options):
+    plan = Trajectory(2.0, [0, 0.2, 0.5, 0.9, 1.4, 2], **options)
+    if kind != "fixed":
+        plan.free_duration(1, 3) if kind == "free" else plan.duration_parameter()
+    x, v, push = plan.chain("x", "v", "push", size=2)
+    swing, start = plan.state("swing"), plan.parameter("start", 5, default=[0, 0, 1, 0, 0.5])
+    plan.dynamics(swing=v[0] - ca.sin(swing))
+    plan.start(x=start[:2], v=start[2:4], swing=start[4])
+    plan.end(x=[2, 1])
+    plan.constrain("power", ca.dot(v, push) <= 0.3)
+    plan.minimize(running=1 + ca.sumsqr(push) + swing**2 + ca.sumsqr(x))
+    return plan
+
+
+@pytest.mark.parametrize("options", [{"hold": "zero"}, {"hold": "first"}, {"scheme": "radau"}])
+@pytest.mark.parametrize("kind", ["fixed", "free", "parameter"])
+def test_a_controller_and_replan_solve_from_the_same_start(kind, options):
+    plan = measured(kind, substeps=2, **options)
+    controller, solver = Controller(plan, 0.13), TrajectorySolver(plan, dynamics_tolerance=np.inf)
+    path = solver.solve()
+    controller.step(path["start"])
+    by_hand = solver.replan(path, 0.13)
+    ours, theirs = controller.step(by_hand["start"]).result, by_hand.result
+    assert np.abs(theirs.history[0].x - path.result.x).max() > 0.05
+    assert_allclose(ours.history[0].x, theirs.history[0].x, atol=1e-9)
+    assert ours.newton_steps == theirs.newton_steps
 
 
 def test_an_exploring_controller_takes_the_cheaper_side():

@@ -25,6 +25,7 @@ from innerconvex.trajectory import TrajectorySolver
 
 LOOPS = {
     "delayed": (lambda: Controller(pendulum(), 0.05, delay=0.08, max_newton_steps=6), 0.6),
+    "collocated": (lambda: Controller(pendulum(scheme="radau", substeps=2), 0.07, delay=0.03, tolerance=1e-3), 0.6),
     "no feedback": (lambda: Controller(cart(limit=2), feedback=False), 1),
     "shrinking": (lambda: Controller(lander(False), 0.4, tolerance=1e-3), 9),
     "free and exploring": (lambda: Controller(lander(True), 0.5, explore=True, max_newton_steps=70, tolerance=1e-3), 9),

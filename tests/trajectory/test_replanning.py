@@ -40,6 +40,24 @@ def test_with_no_time_the_shifted_path_is_returned():
     assert path.at(1.0)["x"] == pytest.approx(first.at(2.0)["x"], abs=1e-3)
 
 
+@pytest.mark.parametrize("hold", ["zero", "first"])
+def test_a_receding_shift_keeps_linear_dynamics(hold):
+    trajectory = Trajectory(4.0, 9, hold=hold)
+    x, u = trajectory.state("x"), trajectory.control("u")
+    trajectory.dynamics(x=u - x)
+    trajectory.start(x=trajectory.parameter("start", default=1))
+    trajectory.minimize(running=x**2 + u**2)
+    solver = TrajectorySolver(trajectory)
+    first = solver.solve()
+    blended = 0.6 * first["x"][:-1] + 0.4 * first["x"][1:]
+    path = solver.replan(first, 0.2, {"start": blended[0]}, time_limit=0)
+    np.testing.assert_allclose(path["x"][:6], blended[:6], atol=1e-3)
+    controls, decay = path["u"], np.exp(-0.5)
+    rise = np.diff(controls) * (1 - (1 - decay) / 0.5) * (hold == "first")
+    reached = decay * path["x"][:-1] + (1 - decay) * controls[:-1] + rise
+    np.testing.assert_allclose(path["x"][1:7], reached[:6], atol=1e-9)
+
+
 def test_bad_requests_are_named():
     solver = transfer("parameter")
     path = solver.solve()

@@ -11,14 +11,16 @@ from innerconvex.common.errors import ModelError
 from innerconvex.control import measuring
 from innerconvex.control.motion import motion_of
 from innerconvex.model.black_box import label_of
-from innerconvex.model.names import Array, Layout
+from innerconvex.model.names import Layout
 from innerconvex.plan.routine import routine_of
-from innerconvex.plan.tables import Plan, Tables
+from innerconvex.plan.tables import Tables
 from innerconvex.runtime import _native
 from innerconvex.trajectory import schemes
 from innerconvex.trajectory.dependence import depends
 from innerconvex.trajectory.refinement import BUILDING, Refinement
+from innerconvex.trajectory.shifting import Block
 from innerconvex.trajectory.statement import DURATION, Outline, Statement, stacked
+from innerconvex.trajectory.stepping import stepper_of
 from innerconvex.trajectory.system import System
 
 _WHOLE = 1e-9  # of a period, within which a time is a whole number of them
@@ -45,9 +47,12 @@ class Loop:
                     f"a controller cannot hold {label_of(calls[0].function)!r}, which only Python can evaluate; "
                     "use TrajectorySolver.replan"
                 )
-            self.motion = motion_of(self.system, self.names)
+            self.stepper = stepper_of(level.assembly)
+            self.motion = motion_of(self.system, self.stepper, self.names)
             self.program = routine_of(*self.motion)
-        self.tables = self._tables(level.times, fed, carried, feedback)
+        self.tables = self._tables(fed, carried, feedback)
+        self._add_shift(level.shift_table)
+        self._add_scheme()
         self.defaults = self.solver._nlp.defaults.copy()
         self.defaults[self.tables.arrays["fed_pair"][::2]] = 0  # each step sets them
         numbers = self.program.sizes | self.tables.sizes | self.numbers
@@ -66,7 +71,7 @@ class Loop:
             "shortest_plan": shortest,
         }
 
-    def _tables(self, times: dict[str, Array], fed: measuring.Pairs, carried: measuring.Pairs, feedback: bool) -> Plan:
+    def _tables(self, fed: measuring.Pairs, carried: measuring.Pairs, feedback: bool) -> Tables:
         system, (variables, parameters, _), tables = self.system, self.names, Tables()
         size = system.point.numel()
         tables.sizes.update(
@@ -76,7 +81,6 @@ class Loop:
             point=size,
             intervals=len(system.lengths),
             limits=len(self.program.arrays["result_slot"]) - size,
-            blocks=len(times),
             fed=len(fed),
             carried=len(carried),
             pending=max(1, math.ceil(self.delay / self.period - _WHOLE)),
@@ -99,19 +103,33 @@ class Loop:
                 for name, (count,) in self.controls.shapes.items()
                 for k in range(count)
             ],
-            block_field=list(self._blocks(times)),
         )
-        tables.reals(block_time=np.concatenate(list(times.values())) / system.grid[-1])
         return tables
 
-    def _blocks(self, times: dict[str, Array]) -> Any:
-        (variables, _, constraints), signals, place = self.names, self.system.statement.signals, 0
-        for name, own in times.items():
+    def _add_scheme(self) -> None:
+        stepper, sizes = self.stepper, self.program.sizes
+        self.tables.sizes.update(
+            substeps=stepper.substeps,
+            collocated=len(stepper.collocated),
+            has_knots=int(self.system.flow.scheme == "radau"),
+            newton_matrix=sizes["values"],
+        )
+        self.tables.indices(collocated_entry=stepper.collocated)
+        sizes["values"] += len(self.program.arrays["newton_slot"])
+
+    def _add_shift(self, table: dict[str, Block]) -> None:
+        self.tables.sizes.update(blocks=len(table), reads_path=int(any(b.entry is not None for b in table.values())))
+        self.tables.indices(block_field=list(self._fields(table)))
+        self.tables.reals(block_time=np.concatenate([block.times for block in table.values()]))
+
+    def _fields(self, table: dict[str, Block]) -> Any:
+        (variables, _, constraints), place = self.names, 0
+        for name, (own, order, entry) in table.items():
             part, first = (
                 (variables.slices[name], 0) if name in variables.shapes else (constraints.slices[name], variables.size)
             )
-            order = signals[name].order if name in signals else 0
-            yield first + part.start, (part.stop - part.start) // len(own), len(own), place, order
+            rows = (part.stop - part.start) // len(own)
+            yield first + part.start, rows, len(own), place, order, -1 if entry is None else entry
             place += len(own)
 
 

@@ -84,7 +84,7 @@ class Adaptation:
 
     def replanned(self, request: Request, previous: TrajectoryResult, shift: Shift) -> TrajectoryResult:
         def from_shift(other: Refinement) -> _Attempt:
-            return _Attempt(other, other.solved(request, shift.on(other.assembly.systems[0]).start()))
+            return _Attempt(other, other.solved(request, shift.start_on(other.assembly.systems[0])))
 
         level = self._level([system.mesh for system in previous._systems], request)
         attempt = _Attempt(level, level.warm(request, previous._outcome, shift)) if level else from_shift(self.latest)

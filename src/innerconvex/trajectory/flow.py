@@ -36,10 +36,11 @@ class Motion(NamedTuple):
 class Flow:
     """The motion of a point (states, controls, time) while the controls change at a constant slope.
 
-    Under Radau's scheme the `others` stay where they are, since the problem's unknowns carry them.
+    Under Radau's scheme the `others` stay where they are, since the problem's unknowns carry them. Without
+    `may_be_exact`, linear dynamics are stepped like any others.
     """
 
-    def __init__(self, motion: Motion, scheme: str, substeps: int) -> None:
+    def __init__(self, motion: Motion, scheme: str, substeps: int, may_be_exact: bool = True) -> None:
         x, u, time, constants = motion[:4]
         point, slope, elapsed = stacked([x, u, time]), ca.SX.sym("slope", u.numel()), ca.SX.sym("elapsed")
         self.slope, self.arguments = slope, [point, slope, constants, elapsed]
@@ -51,7 +52,7 @@ class Flow:
         self.series = _series(point, rates, range(x.numel()) if scheme == "discrete" else motion.algebraic)
         self.others = [index for index in range(x.numel()) if index not in self.series]
         self.transition = None
-        if self.others and scheme == "runge-kutta":
+        if self.others and scheme == "runge-kutta" and may_be_exact:
             self.transition = transition_of(stacked([x, u]), time, slope, constants, motion.unknowns, rates[:-1])
         self.scheme = scheme if self.others and self.transition is None else "exact"
         self.stages: list[tuple[float, ca.SX]] = []  # each weight and point of Runge-Kutta's quadrature

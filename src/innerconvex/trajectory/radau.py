@@ -24,6 +24,7 @@ _WEIGHTS = np.array([16 - 6**0.5, 16 + 6**0.5, 4]) / 36
 # The slope of each knot's Lagrange polynomial, with a row for each stage.
 _SLOPES = np.array([Polynomial.fit(_KNOTS, unit, 3).deriv()(_KNOTS[1:]) for unit in np.eye(4)]).T
 _MOST_NEWTON_STEPS, _SETTLED = 20, 1e-6  # a step this short, of the state's size, leaves about its square
+_NOISE = 1e-12  # of the largest state, whose rounding reaches the others
 
 
 class Intervals(Protocol):
@@ -143,6 +144,26 @@ def straight_stages(system: System, left: Any, right: Any) -> Any:
     return joined([left + share * (right - left) for share in fractions_of(system.mesh.substeps)[:-1]])
 
 
+def _newton_change(both: Array, size: int) -> Any:
+    """Return what Newton's method subtracts from the last three knots, for each row of `Substep.newton`'s results."""
+    try:
+        return np.linalg.solve(both[:, size:].reshape(-1, size, size), both[:, :size, None])[:, :, 0]
+    except np.linalg.LinAlgError:
+        return np.full((len(both), size), np.nan)
+
+
+def settle(newton: Callable[[], Array], stages: Array) -> bool:
+    """Move the last three knots of one substep in place, where `newton` reads them. Return whether they settled."""
+    for _ in range(_MOST_NEWTON_STEPS):
+        (change,) = _newton_change(newton()[None], len(stages))
+        stages -= change
+        if not np.isfinite(change).all():
+            return False
+        if (np.abs(change) <= _SETTLED * np.abs(stages) + _NOISE * np.abs(stages).max()).all():
+            return True
+    return False
+
+
 def solved_knots(nodes: Intervals, guesses: list[Array]) -> list[Array]:
     """Integrate every interval from its first knot by Newton's method. One that does not converge gets NaN."""
     newton, knots = substep_of(nodes.system).newton, [knot.copy() for knot in guesses]
@@ -150,11 +171,7 @@ def solved_knots(nodes: Intervals, guesses: list[Array]) -> list[Array]:
     settled = _SETTLED * np.tile(np.abs(guesses).max(axis=(0, 2)), 3) + np.finfo(float).eps
     for number in range(nodes.system.mesh.substeps):
         for _ in range(_MOST_NEWTON_STEPS):
-            both = applied(newton, nodes, number, knots).T
-            try:
-                change = np.linalg.solve(both[:, size:].reshape(count, size, size), both[:, :size, None])[:, :, 0]
-            except np.linalg.LinAlgError:
-                change = np.full((count, size), np.nan)
+            change = _newton_change(applied(newton, nodes, number, knots).T, size)
             for stage, part in enumerate(change.T.reshape(3, -1, count)):
                 knots[3 * number + stage + 1] -= part
             if not (moves := (np.abs(change) > settled).any(axis=1)).any():

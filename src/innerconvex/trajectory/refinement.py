@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from functools import cached_property
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from innerconvex.solving.idle_options import without_warning
 from innerconvex.trajectory import inspection
 from innerconvex.trajectory.assembly import Assembly, nodes_of
 from innerconvex.trajectory.result import Outcome
-from innerconvex.trajectory.shifting import Shift
+from innerconvex.trajectory.shifting import Block, Shift, shift_table
 from innerconvex.trajectory.transcription import transcribe
 
 BUILDING = threading.RLock()  # so that threads which share a solver analyse each problem once
@@ -36,6 +37,11 @@ class Refinement:
             self.solver = Solver(problem, **options)
         self.tolerance = self.solver._options["feasibility_tolerance"]
 
+    @cached_property
+    def shift_table(self) -> dict[str, Block]:
+        (system,) = self.assembly.systems
+        return shift_table(system, self.times)
+
     def solved(self, request: Request, start: Any = None, multipliers: Any = None) -> Outcome:
         remaining = max(request.deadline - perf_counter(), 0.0)
         result = self.solver._solve(
@@ -48,10 +54,11 @@ class Refinement:
         return Outcome(result, 1, result.newton_steps, verdicts, Status.STALLED if is_spoilt else result.status)
 
     def warm(self, request: Request, previous: Outcome, shift: Shift) -> Outcome:
-        start, names = shift.start(), self.solver._nlp.names
+        start, names = shift.start(self.shift_table), self.solver._nlp.names
         if not previous.result.admissible:
             return self.solved(request, start)
-        multipliers = tuple(shift.multipliers(own.shapes, self.times) for own in (names.variables, names.constraints))
+        layouts = names.variables, names.constraints
+        multipliers = tuple(shift.multipliers(self.shift_table, own.shapes) for own in layouts)
         outcome = self.solved(request, start, multipliers)
         if outcome.status in STOPPED or "unmet" not in outcome.between_nodes.values():
             return outcome

@@ -42,7 +42,7 @@ def first_assembly(outline: Outline, aim: float = USUAL_AIM) -> Assembly:
     if any(map(operator.is_not, short, outline.phases)):
         assembly = _with_few_substeps(outline)
     if may_change:
-        found = zip(assembly.systems, meshes, _stiffnesses(assembly), strict=True)
+        found = zip(assembly.systems, meshes, stiffnesses_of(assembly), strict=True)
         meshes = [_for_stiffness(own, stiffness, aim) if _is_open(own) else mesh for own, mesh, stiffness in found]
         sizes.require_within_limits(assembly.systems, meshes)
     return assembly.on(meshes)
@@ -59,13 +59,13 @@ def _smallest_meshes(assembly: Assembly, meshes: list[Mesh], aim: float) -> list
     grids = [(*mesh.grid[:-1:stride], mesh.grid[-1]) for mesh, stride in zip(meshes, strides, strict=True)]
     coarse = assembly.on([mesh._replace(grid=grid) for mesh, grid in zip(assembly.meshes, grids, strict=True)])
     smallest = []
-    for system, mesh, stride, stiffness in zip(assembly.systems, meshes, strides, _stiffnesses(coarse), strict=True):
+    for system, mesh, stride, stiffness in zip(assembly.systems, meshes, strides, stiffnesses_of(coarse), strict=True):
         may_switch = _for_stiffness(system, _STIFFNESS_DOUBT * stiffness / stride, aim).scheme != mesh.scheme
         smallest.append(Mesh(mesh.grid, "radau", 1) if may_switch else mesh)
     return smallest
 
 
-def _stiffnesses(assembly: Assembly) -> list[float]:
+def stiffnesses_of(assembly: Assembly) -> list[float]:
     """Return each phase's typical stiffness at the first guess."""
     outline = assembly.outline
     # The implicit scheme's guess is sound however stiff the dynamics, and the quickest to write.

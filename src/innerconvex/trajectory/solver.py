@@ -121,8 +121,7 @@ class TrajectorySolver:
         duration = request.parameters.get(DURATION, previous.duration)
         if DURATION in system.statement.variables:
             duration = max(duration - elapsed, float(system.statement.variables[DURATION].lower))
-        shift = Shift(system, previous, elapsed, duration)
-        return self._adaptation.replanned(request, previous, shift)
+        return self._adaptation.replanned(request, previous, Shift(previous, elapsed, duration))
 
     def explain(self) -> str:
         """Return `Solver.explain` for the problem on the nodes."""
