@@ -1,4 +1,4 @@
-"""Python imports point one way, in the order of the table of packages in docs/architecture.md, and run in no circle."""
+"""Python imports point one way, in the order of the tables in docs/architecture.md, and run in no circle."""
 
 import ast
 import re
@@ -14,17 +14,17 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src" / "innerconvex"
 
 
-def documented_layers():
-    section = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split("## Packages")[1].split("\n## ")[0]
-    first_cells = [line.split("|")[1] for line in section.splitlines() if line.startswith("|")]
+def documented_layers(heading):
+    table = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split(f"| {heading} |")[1].split("\n\n")[0]
+    first_cells = [line.split("|")[1] for line in table.splitlines() if line.startswith("|")]
     return re.findall(r"`(\w+)(?:/|\.py)`", "".join(first_cells))
 
 
-LAYERS = documented_layers()
+LAYERS = documented_layers("Package")
 
 
-def layer_of(path):
-    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+def layer_of(path, folder=PACKAGE):
+    return path.relative_to(folder).parts[0].removesuffix(".py")
 
 
 def imported_names(path, root=PACKAGE):
@@ -78,6 +78,21 @@ def test_each_form_of_import_counts_towards_a_circle(tmp_path, source, circle):
     (tmp_path / "kit" / "first.py").write_text("from kit.inner import second")
     (tmp_path / "kit" / "inner" / "second.py").write_text(source)
     assert circle_in(tmp_path / "kit") == circle
+
+
+@pytest.mark.parametrize("package", ["trajectory", "interop"])
+def test_imports_within_a_package_point_up_its_own_table(package):
+    layers, folder, prefix = documented_layers(f"In `{package}/`"), PACKAGE / package, f"innerconvex.{package}."
+    paths = [path for path in folder.rglob("*.py") if path != folder / "__init__.py"]
+    assert sorted(layers) == sorted({layer_of(path, folder) for path in paths})
+    wrong = [
+        f"{path.relative_to(PACKAGE)} imports {name}"
+        for path in paths
+        for name in imported_names(path)
+        if name.startswith(prefix)
+        and name.removeprefix(prefix).partition(".")[0] not in layers[: layers.index(layer_of(path, folder)) + 1]
+    ]
+    assert not wrong
 
 
 def test_the_table_lists_each_package_and_top_module_once():

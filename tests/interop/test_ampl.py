@@ -17,8 +17,8 @@ from typer.testing import CliRunner
 import innerconvex as ic
 from innerconvex.cli import application
 from innerconvex.cli.ampl_protocol import serve
-from innerconvex.interop.ampl import read_nl
-from innerconvex.interop.sol_file import write_sol
+from innerconvex.interop.ampl_files.ampl import read_nl
+from innerconvex.interop.ampl_files.sol_file import write_sol
 
 FUNCTIONS = "sqrt exp log log10 sin cos tan asin acos atan sinh cosh tanh asinh atanh"
 # Minimise (x - 3)^2 + x / 2 with 2 x <= 4 and 0 <= x <= 5, from x = 1. The least cost is 2.

@@ -5,7 +5,7 @@ from casadi.tools import entry, struct_symSX
 from numpy.testing import assert_allclose
 
 import innerconvex as ic
-from innerconvex.interop import bound_patterns
+from innerconvex.interop.nlp import bound_patterns
 
 X = ca.SX.sym("x", 2)
 VALLEY = {"x": X, "f": (1 - X[0]) ** 2 + 100 * (X[1] - X[0] ** 2) ** 2}

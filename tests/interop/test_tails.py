@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from scipy.special import erfc, erfcx, expit, log_expit, log_ndtr, logsumexp, ndtr, softmax
 
 import innerconvex as ic
-from innerconvex.interop.tracing import TracedFunction
-from innerconvex.interop.untraced import UserFunction
+from innerconvex.interop.numpy_models.tracing import TracedFunction
+from innerconvex.interop.numpy_models.untraced import UserFunction
 
 LOGISTIC = np.r_[np.linspace(-700, 700, 57), np.linspace(-40, 40, 81), -1e4, 1e4, 1e-3]
 GAUSSIAN = np.r_[np.linspace(-26, 26, 209), 2 - 1e-12, 2 + 1e-12]

@@ -12,10 +12,10 @@ import scipy.special
 from numpy.testing import assert_allclose
 
 import innerconvex as ic
-from innerconvex.interop import symbols
-from innerconvex.interop.tracing import TracedFunction
-from innerconvex.interop.ufuncs import UFUNCS
-from innerconvex.interop.untraced import UserFunction
+from innerconvex.interop.numpy_models import symbols
+from innerconvex.interop.numpy_models.tracing import TracedFunction
+from innerconvex.interop.numpy_models.ufuncs import UFUNCS
+from innerconvex.interop.numpy_models.untraced import UserFunction
 
 A = np.arange(12.0).reshape(3, 4) - 4
 

@@ -6,7 +6,9 @@ import pytest
 
 import innerconvex as ic
 from innerconvex.control import Controller
-from innerconvex.trajectory import Mission, Trajectory, TrajectorySolver, flow, schemes, sizes, transcription
+from innerconvex.trajectory import Mission, Trajectory, TrajectorySolver
+from innerconvex.trajectory.dynamics import flow
+from innerconvex.trajectory.transcribing import schemes, sizes, transcription
 
 RATES = {
     "plain": lambda t, x, v: ca.sin(x),

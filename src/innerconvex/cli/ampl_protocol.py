@@ -12,11 +12,11 @@ from typing import Any
 import typer
 
 from innerconvex.cli.failures import bad_input
-from innerconvex.interop.ampl import problem_of
-from innerconvex.interop.bound_rules import BoundRules
-from innerconvex.interop.nl_segments import NlModel
-from innerconvex.interop.nlpsol_options import OWN_OPTIONS, settings_of
-from innerconvex.interop.sol_file import require_replaceable, write_sol
+from innerconvex.interop.ampl_files.ampl import problem_of
+from innerconvex.interop.ampl_files.nl_segments import NlModel
+from innerconvex.interop.ampl_files.sol_file import require_replaceable, write_sol
+from innerconvex.interop.options.bound_rules import BoundRules
+from innerconvex.interop.options.nlpsol_options import OWN_OPTIONS, settings_of
 from innerconvex.solver import Solver
 
 _PROTOCOL_OPTIONS = ("wantsol", "outlev", "solver")  # which every such solver takes

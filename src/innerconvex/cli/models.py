@@ -9,7 +9,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any, TypeVar
 
-from innerconvex.interop.ampl import read_nl
+from innerconvex.interop.ampl_files.ampl import read_nl
 from innerconvex.problem import Problem
 from innerconvex.solver import Solver
 from innerconvex.trajectory import Mission, Trajectory, TrajectorySolver

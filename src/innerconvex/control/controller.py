@@ -18,7 +18,7 @@ from innerconvex.result import Result
 from innerconvex.runtime import _native
 from innerconvex.solving.options import seconds_of
 from innerconvex.trajectory.definition import Trajectory
-from innerconvex.trajectory.inputs import is_number
+from innerconvex.trajectory.stating.inputs import is_number
 
 
 class Controller:

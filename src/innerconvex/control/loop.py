@@ -15,13 +15,13 @@ from innerconvex.model.names import Layout
 from innerconvex.plan.routine import routine_of
 from innerconvex.plan.tables import Tables
 from innerconvex.runtime import _native
-from innerconvex.trajectory import schemes
-from innerconvex.trajectory.dependence import depends
-from innerconvex.trajectory.refinement import BUILDING, Refinement
-from innerconvex.trajectory.shifting import Block
-from innerconvex.trajectory.statement import DURATION, Outline, Statement, stacked
-from innerconvex.trajectory.stepping import stepper_of
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.dynamics.system import System
+from innerconvex.trajectory.solving.refinement import BUILDING, Refinement
+from innerconvex.trajectory.solving.shifting import Block
+from innerconvex.trajectory.solving.stepping import stepper_of
+from innerconvex.trajectory.stating.dependence import depends
+from innerconvex.trajectory.stating.statement import DURATION, Outline, Statement, stacked
+from innerconvex.trajectory.transcribing import schemes
 
 _WHOLE = 1e-9  # of a period, within which a time is a whole number of them
 _SHORTEST_PLAN = 2  # periods. In one, a held control could meet no end condition

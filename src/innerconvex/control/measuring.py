@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.model.names import Array, Layout
-from innerconvex.trajectory.statement import Condition, Parameter, Statement, stacked
-from innerconvex.trajectory.system import Entry, start_parameters
+from innerconvex.trajectory.dynamics.system import Entry, start_parameters
+from innerconvex.trajectory.stating.statement import Condition, Parameter, Statement, stacked
 
 Pairs = list[tuple[Entry, Entry]]  # an entry of a signal, and the entry of a parameter that takes its value
 

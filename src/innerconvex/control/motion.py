@@ -8,11 +8,11 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.model.names import Names
-from innerconvex.trajectory.dependence import depends
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.statement import stacked
-from innerconvex.trajectory.stepping import Stepper
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import System
+from innerconvex.trajectory.solving.stepping import Stepper
+from innerconvex.trajectory.stating.dependence import depends
+from innerconvex.trajectory.stating.statement import stacked
 
 
 class Motion(NamedTuple):

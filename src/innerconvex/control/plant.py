@@ -13,8 +13,8 @@ import numpy as np
 from innerconvex.control.controller import packed
 from innerconvex.control.loop import Loop
 from innerconvex.model.names import Array, Layout
-from innerconvex.trajectory import radau
-from innerconvex.trajectory.refinement import BUILDING
+from innerconvex.trajectory.dynamics import radau
+from innerconvex.trajectory.solving.refinement import BUILDING
 
 Dynamics = Callable[[float, dict[str, Any], dict[str, Any]], Mapping[str, Any]]
 _STEPS = 4  # in each period or interval, whichever is shorter

@@ -17,7 +17,7 @@ from innerconvex.control.loop import Loop
 from innerconvex.control.plant import Dynamics, ModelPlant, OwnPlant
 from innerconvex.model.names import Array
 from innerconvex.studies.jobs import usable_cores
-from innerconvex.trajectory.inputs import is_number
+from innerconvex.trajectory.stating.inputs import is_number
 
 _WHOLE = 1e-9  # of a period
 

@@ -9,8 +9,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from innerconvex.interop.nlp_core import OUTPUTS, NlpCore
-from innerconvex.interop.nlpsol_options import settings_of
+from innerconvex.interop.nlp.nlp_core import OUTPUTS, NlpCore
+from innerconvex.interop.options.nlpsol_options import settings_of
 
 # CasADi does not keep a callback alive. So each stays here until CasADi has dropped the function that calls it.
 _CALLBACKS: list[tuple[ca.WeakRef, _Callback]] = []

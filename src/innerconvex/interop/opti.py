@@ -11,9 +11,9 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.common.errors import ModelError
-from innerconvex.interop.nlp_core import NlpCore
-from innerconvex.interop.nlpsol_options import Settings, integer_error, settings_of
-from innerconvex.interop.opti_options import Declared, declared_in
+from innerconvex.interop.nlp.nlp_core import NlpCore
+from innerconvex.interop.options.nlpsol_options import Settings, integer_error, settings_of
+from innerconvex.interop.options.opti_options import Declared, declared_in
 from innerconvex.model.names import Array
 from innerconvex.reporting.status import Status
 from innerconvex.result import Iterate

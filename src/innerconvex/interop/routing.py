@@ -10,11 +10,11 @@ from weakref import WeakKeyDictionary
 
 import casadi as ca
 
-from innerconvex.interop.nlp_core import NlpCore
+from innerconvex.interop.nlp.nlp_core import NlpCore
 from innerconvex.interop.nlpsol import NlpSolver
-from innerconvex.interop.nlpsol_options import PLUGINS, settings_of
 from innerconvex.interop.opti import OptiSolution, solved
-from innerconvex.interop.opti_options import Declared
+from innerconvex.interop.options.nlpsol_options import PLUGINS, settings_of
+from innerconvex.interop.options.opti_options import Declared
 from innerconvex.reporting.status import Status
 
 _LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT)

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import casadi as ca
 import numpy as np
 
-from innerconvex.interop.scipy_options import method_settings
-from innerconvex.interop.tracing import TracedFunction, TraceError, probes_around
-from innerconvex.interop.untraced import Untraced, UserFunction
+from innerconvex.interop.numpy_models.tracing import TracedFunction, TraceError, probes_around
+from innerconvex.interop.numpy_models.untraced import Untraced, UserFunction
+from innerconvex.interop.options.scipy_options import method_settings
 from innerconvex.model.names import Array, numbers
 from innerconvex.problem import Problem
 from innerconvex.reporting.status import Status
@@ -62,7 +62,7 @@ def minimize(
     # Importing scipy.optimize is slow, and whoever calls this has already done so.
     from scipy.optimize import OptimizeResult
 
-    from innerconvex.interop import scipy_constraints as forms
+    from innerconvex.interop.numpy_models import scipy_constraints as forms
 
     settings = method_settings(options)
     start = np.atleast_1d(numbers(x0, "x0"))

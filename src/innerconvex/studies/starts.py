@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 from innerconvex.model.names import Array
 from innerconvex.runtime import _native
 from innerconvex.solver import Solver
-from innerconvex.trajectory.dependence import is_nonlinear
+from innerconvex.trajectory.stating.dependence import is_nonlinear
 
 _CANDIDATES_PER_START = 8
 _LINEAR_ROWS: WeakKeyDictionary[Solver, ca.Function] = WeakKeyDictionary()

@@ -11,11 +11,10 @@ from innerconvex.common.errors import ModelError
 from innerconvex.model.names import numbers
 from innerconvex.model.nlp import expression, filled
 from innerconvex.problem import Problem
-from innerconvex.trajectory import inputs
-from innerconvex.trajectory.declarations import Declarations
-from innerconvex.trajectory.identity import Stated
-from innerconvex.trajectory.plain_problem import plain_problem
-from innerconvex.trajectory.statement import (
+from innerconvex.trajectory.stating import inputs
+from innerconvex.trajectory.stating.declarations import Declarations
+from innerconvex.trajectory.stating.identity import Stated
+from innerconvex.trajectory.stating.statement import (
     DURATION,
     Condition,
     Derived,
@@ -27,6 +26,7 @@ from innerconvex.trajectory.statement import (
     is_infinite,
     stacked,
 )
+from innerconvex.trajectory.transcribing.plain_problem import plain_problem
 
 
 class Trajectory(Declarations):

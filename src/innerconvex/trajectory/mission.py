@@ -10,13 +10,13 @@ import numpy as np
 from innerconvex.common.errors import ModelError
 from innerconvex.model.nlp import expression, filled
 from innerconvex.problem import Problem
-from innerconvex.trajectory import inputs
-from innerconvex.trajectory.declarations import Declarations
 from innerconvex.trajectory.definition import Trajectory
-from innerconvex.trajectory.identity import Stated
-from innerconvex.trajectory.joins import outline_of
-from innerconvex.trajectory.plain_problem import plain_problem
-from innerconvex.trajectory.statement import Join, Outline, Statement, stacked
+from innerconvex.trajectory.stating import inputs
+from innerconvex.trajectory.stating.declarations import Declarations
+from innerconvex.trajectory.stating.identity import Stated
+from innerconvex.trajectory.stating.joins import outline_of
+from innerconvex.trajectory.stating.statement import Join, Outline, Statement, stacked
+from innerconvex.trajectory.transcribing.plain_problem import plain_problem
 
 
 class Mission(Declarations):

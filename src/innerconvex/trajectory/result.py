@@ -13,11 +13,12 @@ from innerconvex.common.errors import NoDerivativeError
 from innerconvex.model.names import Array, numbers
 from innerconvex.reporting.status import Status
 from innerconvex.result import Result
-from innerconvex.trajectory import inspection, storage
-from innerconvex.trajectory.inputs import TIME_SLACK, count
-from innerconvex.trajectory.leg import Leg
+from innerconvex.trajectory import storage
+from innerconvex.trajectory.dynamics.system import Mesh, System
+from innerconvex.trajectory.paths import inspection
+from innerconvex.trajectory.paths.leg import Leg
 from innerconvex.trajectory.sensitivity import PathSensitivity
-from innerconvex.trajectory.system import Mesh, System
+from innerconvex.trajectory.stating.inputs import TIME_SLACK, count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from innerconvex.model.names import Array, Dimensions, Layout, numbers
 from innerconvex.result import Result
-from innerconvex.trajectory.leg import Leg
-from innerconvex.trajectory.statement import DURATION
+from innerconvex.trajectory.paths.leg import Leg
+from innerconvex.trajectory.stating.statement import DURATION
 
 TIME = "time"
 

@@ -14,15 +14,15 @@ import numpy as np
 from innerconvex.model.names import Array, Layout
 from innerconvex.result import Iterate, Result
 from innerconvex.solving.options import seconds_of
-from innerconvex.trajectory.adaptation import Adaptation, Goals
 from innerconvex.trajectory.definition import Trajectory
-from innerconvex.trajectory.guesses import source_of
-from innerconvex.trajectory.inputs import is_number
 from innerconvex.trajectory.mission import Mission
-from innerconvex.trajectory.refinement import Request
 from innerconvex.trajectory.result import TrajectoryResult
-from innerconvex.trajectory.shifting import Shift, carried_parameters
-from innerconvex.trajectory.statement import DURATION, Outline
+from innerconvex.trajectory.solving.adaptation import Adaptation, Goals
+from innerconvex.trajectory.solving.guesses import source_of
+from innerconvex.trajectory.solving.refinement import Request
+from innerconvex.trajectory.solving.shifting import Shift, carried_parameters
+from innerconvex.trajectory.stating.inputs import is_number
+from innerconvex.trajectory.stating.statement import DURATION, Outline
 
 _DYNAMICS_TOLERANCE = 1e-3
 

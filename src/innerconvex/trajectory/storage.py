@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from innerconvex.model.names import Array
-from innerconvex.trajectory.inputs import is_number
+from innerconvex.trajectory.stating.inputs import is_number
 
 FORMAT, VERSION = "innerconvex trajectory", 1
 _TABLES = ("signals", "variables", "parameters")

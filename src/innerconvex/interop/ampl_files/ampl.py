@@ -7,9 +7,9 @@ from pathlib import Path
 import casadi as ca
 
 from innerconvex.common.errors import ModelError
-from innerconvex.interop.nl_lines import text_lines
-from innerconvex.interop.nl_segments import NlModel
-from innerconvex.interop.nlpsol_options import integer_error
+from innerconvex.interop.ampl_files.nl_lines import text_lines
+from innerconvex.interop.ampl_files.nl_segments import NlModel
+from innerconvex.interop.options.nlpsol_options import integer_error
 from innerconvex.problem import Problem
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from innerconvex.interop.nl_lines import Lines
+from innerconvex.interop.ampl_files.nl_lines import Lines
 
 # By AMPL's operator codes.
 _UNARY = {

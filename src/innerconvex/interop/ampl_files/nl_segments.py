@@ -15,8 +15,8 @@ from pathlib import Path
 import casadi as ca
 
 from innerconvex.common.errors import ModelError
-from innerconvex.interop.nl_expressions import read_expression, variable
-from innerconvex.interop.nl_lines import Lines
+from innerconvex.interop.ampl_files.nl_expressions import read_expression, variable
+from innerconvex.interop.ampl_files.nl_lines import Lines
 from innerconvex.model.nlp import require_size
 
 _LEAST_COUNTS = (3, 2, 2, 2, 2, 2, 2, 2, 2)  # on each header line after the first. Older writers stop there

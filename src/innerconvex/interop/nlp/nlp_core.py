@@ -11,11 +11,11 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.common.errors import ModelError
-from innerconvex.interop.bound_patterns import has_parameter, pattern_of, solver_for
-from innerconvex.interop.heavy_rows import with_heavy_rows_opaque
-from innerconvex.interop.nlp_derivatives import Linearised
-from innerconvex.interop.nlpsol_options import Settings, integer_error
-from innerconvex.interop.nlpsol_stats import stats_of
+from innerconvex.interop.nlp.bound_patterns import has_parameter, pattern_of, solver_for
+from innerconvex.interop.nlp.heavy_rows import with_heavy_rows_opaque
+from innerconvex.interop.nlp.nlp_derivatives import Linearised
+from innerconvex.interop.nlp.nlpsol_stats import stats_of
+from innerconvex.interop.options.nlpsol_options import Settings, integer_error
 from innerconvex.model.names import Array, numbers
 from innerconvex.problem import Problem
 from innerconvex.reporting.status import Status

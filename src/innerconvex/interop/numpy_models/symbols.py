@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from innerconvex.interop.ufuncs import UFUNCS
+from innerconvex.interop.numpy_models.ufuncs import UFUNCS
 
 
 class UntraceableError(TypeError):

@@ -9,9 +9,9 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.common.errors import ModelError
-from innerconvex.interop.symbols import REFUSALS, REPLACEMENTS, UntraceableError, column_of, symbols_of
-from innerconvex.interop.tails import SHORT_FORMS
-from innerconvex.interop.untraced import UserFunction
+from innerconvex.interop.numpy_models.symbols import REFUSALS, REPLACEMENTS, UntraceableError, column_of, symbols_of
+from innerconvex.interop.numpy_models.tails import SHORT_FORMS
+from innerconvex.interop.numpy_models.untraced import UserFunction
 from innerconvex.model.names import Array
 
 _LIBRARIES = ("numpy", "scipy", "casadi", "innerconvex")

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import casadi as ca
 
-from innerconvex.interop import tails
+from innerconvex.interop.numpy_models import tails
 
 _SAME_NAME = """sqrt exp expm1 log log10 log1p sin cos tan sinh cosh tanh fabs fmax fmin fmod hypot sign copysign floor
 ceil erf""".split()

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from innerconvex.common.errors import ModelError
-from innerconvex.interop import problem_options
-from innerconvex.interop.bound_rules import BoundRules
-from innerconvex.interop.ipopt_file import options_in
+from innerconvex.interop.options import problem_options
+from innerconvex.interop.options.bound_rules import BoundRules
+from innerconvex.interop.options.ipopt_file import options_in
 from innerconvex.solver import Solver
 
 SOLVER_OPTIONS = tuple(inspect.signature(Solver).parameters)[1:]

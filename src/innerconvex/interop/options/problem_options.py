@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from innerconvex.interop.bound_rules import BoundRules
+from innerconvex.interop.options.bound_rules import BoundRules
 from innerconvex.model.nlp import INFINITE
 from innerconvex.solver import Solver
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from innerconvex.interop.nlpsol_options import SOLVER_OPTIONS
+from innerconvex.interop.options.nlpsol_options import SOLVER_OPTIONS
 
 # A later entry wins, as a method's own option wins over `tol` in SciPy.
 _RENAMED = {"tol": "tolerance", "ftol": "tolerance", "maxiter": "max_iterations", "disp": "verbose"}

@@ -9,10 +9,10 @@ import casadi as ca
 
 from innerconvex.model.names import Layout
 from innerconvex.result import Result
-from innerconvex.trajectory import radau
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.statement import Outline, stacked
-from innerconvex.trajectory.system import Mesh, System
+from innerconvex.trajectory.dynamics import radau
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import Mesh, System
+from innerconvex.trajectory.stating.statement import Outline, stacked
 
 
 class Assembly(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.interpolate import BSpline
 
-from innerconvex.trajectory.statement import Derived
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.dynamics.system import System
+from innerconvex.trajectory.stating.statement import Derived
 
 
 def derived_values(system: System, signals: Mapping[str, Any], constants: Any) -> dict[str, Any]:

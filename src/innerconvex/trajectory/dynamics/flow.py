@@ -11,9 +11,9 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.model.names import Array
-from innerconvex.trajectory.dependence import is_nonlinear
-from innerconvex.trajectory.linear import transition_of
-from innerconvex.trajectory.statement import stacked
+from innerconvex.trajectory.dynamics.linear import transition_of
+from innerconvex.trajectory.stating.dependence import is_nonlinear
+from innerconvex.trajectory.stating.statement import stacked
 
 _INSIDE = 1e-9  # of a step. A stage this far inside it sees the right side of a jump in time at its end
 _STAGES = ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))  # Runge-Kutta's times and weights

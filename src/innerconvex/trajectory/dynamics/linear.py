@@ -19,8 +19,8 @@ from scipy.linalg import expm
 
 from innerconvex.common.errors import ModelError
 from innerconvex.model.names import Array
-from innerconvex.trajectory.dependence import depends, is_nonlinear
-from innerconvex.trajectory.statement import stacked
+from innerconvex.trajectory.stating.dependence import depends, is_nonlinear
+from innerconvex.trajectory.stating.statement import stacked
 
 # Reaches rounding error while |M| times an interval stays below about 100.
 _TAYLOR_ORDER, _SQUARINGS = 10, 10

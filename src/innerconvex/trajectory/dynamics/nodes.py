@@ -10,11 +10,11 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.model.names import Array
-from innerconvex.trajectory import radau
-from innerconvex.trajectory.derived import derived_values
-from innerconvex.trajectory.flow import evaluate, joined, times_each
-from innerconvex.trajectory.quadrature import by_interval, gauss_rule
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.dynamics import radau
+from innerconvex.trajectory.dynamics.derived import derived_values
+from innerconvex.trajectory.dynamics.flow import evaluate, joined, times_each
+from innerconvex.trajectory.dynamics.quadrature import by_interval, gauss_rule
+from innerconvex.trajectory.dynamics.system import System
 
 
 class Nodes:

@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.model.names import Array
-from innerconvex.trajectory.dependence import depends
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.dynamics.system import System
+from innerconvex.trajectory.stating.dependence import depends
 
 _PLACES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 

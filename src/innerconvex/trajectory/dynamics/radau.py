@@ -15,8 +15,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from innerconvex.model.names import Array
-from innerconvex.trajectory.flow import evaluate, joined, times_each
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.dynamics.flow import evaluate, joined, times_each
+from innerconvex.trajectory.dynamics.system import System
 
 STAGES = "collocation states"  # the problem's variable that holds the inner knots
 _KNOTS = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])

@@ -11,9 +11,9 @@ import numpy as np
 
 from innerconvex.common.errors import ModelError
 from innerconvex.model.names import Array
-from innerconvex.trajectory.dependence import depends
-from innerconvex.trajectory.flow import evaluate
-from innerconvex.trajectory.statement import Statement, stacked
+from innerconvex.trajectory.dynamics.flow import evaluate
+from innerconvex.trajectory.stating.dependence import depends
+from innerconvex.trajectory.stating.statement import Statement, stacked
 
 _STEPS = frozenset({ca.OP_LT, ca.OP_LE, ca.OP_SIGN, ca.OP_FLOOR, ca.OP_CEIL})
 _SAMPLES, _HALVINGS = 801, 40

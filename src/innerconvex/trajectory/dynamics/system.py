@@ -16,10 +16,10 @@ import numpy as np
 
 from innerconvex.common.errors import ModelError
 from innerconvex.model.names import Layout
-from innerconvex.trajectory.dependence import depends, is_nonlinear
-from innerconvex.trajectory.flow import Flow, Motion
-from innerconvex.trajectory.statement import Condition, Signal, Statement, is_infinite, stacked
-from innerconvex.trajectory.switches import has_steps_in_time, require_fixed_switches
+from innerconvex.trajectory.dynamics.flow import Flow, Motion
+from innerconvex.trajectory.dynamics.switches import has_steps_in_time, require_fixed_switches
+from innerconvex.trajectory.stating.dependence import depends, is_nonlinear
+from innerconvex.trajectory.stating.statement import Condition, Signal, Statement, is_infinite, stacked
 
 Entry = tuple[str, int]  # a name, and an index into what it names
 RUNNING = -1  # stands for the running cost among the functionals' indices
@@ -155,7 +155,7 @@ class System:
         return len(self.grid) - (signal.is_control and not self.statement.is_first_order)
 
     def _stored(self, condition: Condition) -> Condition:
-        if condition.penalty is not None:  # whose violation is priced in the user's units
+        if condition.penalty is not None:  # whose violation is penalised in the user's units
             return condition._replace(rows=self.real(condition.rows))
         order_of = {entry.element_hash(): int(k) for entry, k in zip(self.point.nonzeros(), self.orders, strict=True)}
         rows, bounds = self.real(condition.rows).nonzeros(), condition.bounds.nonzeros()

@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.model.names import Array
-from innerconvex.trajectory.dependence import depends
-from innerconvex.trajectory.nodes import Nodes
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.stating.dependence import depends
 
 
 class Ends(NamedTuple):

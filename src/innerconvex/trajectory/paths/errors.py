@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from innerconvex.model.names import Array
-from innerconvex.trajectory.flow import evaluate
-from innerconvex.trajectory.linear import MOST_SYMBOLIC_STIFFNESS
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.system import RUNNING, System
+from innerconvex.trajectory.dynamics.flow import evaluate
+from innerconvex.trajectory.dynamics.linear import MOST_SYMBOLIC_STIFFNESS
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import RUNNING, System
 
 _LEAST_RANGE = 1e-3  # of a state's magnitude, for one that hardly moves
 _NOISE = 10  # feasibility tolerances. The solver itself leaves gaps of nearly one

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from innerconvex.model.names import Array
-from innerconvex.trajectory.flow import evaluate
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.system import System
-from innerconvex.trajectory.trapezoid import ends_of
+from innerconvex.trajectory.dynamics.flow import evaluate
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import System
+from innerconvex.trajectory.dynamics.trapezoid import ends_of
 
 DENSE_SAMPLES = 200  # steps in each interval
 _REFERENCE_STEPS = 16  # for each of Radau's own, which divides a smooth error by a million

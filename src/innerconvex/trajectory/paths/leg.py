@@ -9,10 +9,10 @@ import numpy as np
 
 from innerconvex.model.names import Array
 from innerconvex.result import Result
-from innerconvex.trajectory.assembly import nodes_of
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.statement import DURATION
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.dynamics.assembly import nodes_of
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import System
+from innerconvex.trajectory.stating.statement import DURATION
 
 
 class Leg:

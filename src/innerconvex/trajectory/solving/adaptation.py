@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from innerconvex.reporting.status import Status
-from innerconvex.trajectory import remeshing, schemes, sizes
-from innerconvex.trajectory.errors import Errors, errors_of, has_finite_rates, is_approximate
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.refinement import BUILDING, STOPPED, Refinement, Request
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import Mesh
+from innerconvex.trajectory.paths.errors import Errors, errors_of, has_finite_rates, is_approximate
 from innerconvex.trajectory.result import Outcome, TrajectoryResult
-from innerconvex.trajectory.shifting import Shift
-from innerconvex.trajectory.starts import Source
-from innerconvex.trajectory.statement import Outline
-from innerconvex.trajectory.system import Mesh
+from innerconvex.trajectory.solving import remeshing
+from innerconvex.trajectory.solving.refinement import BUILDING, STOPPED, Refinement, Request
+from innerconvex.trajectory.solving.shifting import Shift
+from innerconvex.trajectory.solving.starts import Source
+from innerconvex.trajectory.stating.statement import Outline
+from innerconvex.trajectory.transcribing import schemes, sizes
 
 _AIM = 0.1  # of the tolerance, so that a slightly different path passes without a new analysis
 _GROSS = 0.1  # of a state's range. Such a path is no guide, nor is the verdict on it

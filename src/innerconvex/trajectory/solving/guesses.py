@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from innerconvex.model.names import Array, flattened, numbers
-from innerconvex.trajectory.leg import Leg
+from innerconvex.trajectory.paths.leg import Leg
 from innerconvex.trajectory.result import TrajectoryResult
-from innerconvex.trajectory.starts import Sampler, Source
-from innerconvex.trajectory.statement import DURATION, Outline, Statement
+from innerconvex.trajectory.solving.starts import Sampler, Source
+from innerconvex.trajectory.stating.statement import DURATION, Outline, Statement
 from innerconvex.trajectory.storage import FORMAT, load_json
 
 

@@ -12,11 +12,11 @@ from innerconvex.reporting.status import Status
 from innerconvex.result import Iterate
 from innerconvex.solver import Solver
 from innerconvex.solving.idle_options import without_warning
-from innerconvex.trajectory import inspection
-from innerconvex.trajectory.assembly import Assembly, nodes_of
+from innerconvex.trajectory.dynamics.assembly import Assembly, nodes_of
+from innerconvex.trajectory.paths import inspection
 from innerconvex.trajectory.result import Outcome
-from innerconvex.trajectory.shifting import Block, Shift, shift_table
-from innerconvex.trajectory.transcription import transcribe
+from innerconvex.trajectory.solving.shifting import Block, Shift, shift_table
+from innerconvex.trajectory.transcribing.transcription import transcribe
 
 BUILDING = threading.RLock()  # so that threads which share a solver analyse each problem once
 STOPPED = (Status.TIME_LIMIT, Status.INTERRUPTED, Status.UNBOUNDED, Status.INVALID_NUMBER)

@@ -9,12 +9,12 @@ import numpy as np
 
 from innerconvex.model.names import Array
 from innerconvex.result import Result
-from innerconvex.trajectory.errors import Errors
-from innerconvex.trajectory.flow import evaluate
-from innerconvex.trajectory.inspection import is_in_window, spread_points
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.shifting import nearest_columns
-from innerconvex.trajectory.system import Mesh, System
+from innerconvex.trajectory.dynamics.flow import evaluate
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import Mesh, System
+from innerconvex.trajectory.paths.errors import Errors
+from innerconvex.trajectory.paths.inspection import is_in_window, spread_points
+from innerconvex.trajectory.solving.shifting import nearest_columns
 
 _BULK = 0.95  # of a control's roughness lies in the intervals that are split, so the cost's change tells its error
 _SWITCH = 0.2  # of it in one interval marks a switch, and that interval is split twice over

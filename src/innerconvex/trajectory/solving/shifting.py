@@ -19,10 +19,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from innerconvex.model.names import Array
+from innerconvex.trajectory.dynamics.system import System
 from innerconvex.trajectory.result import TrajectoryResult
-from innerconvex.trajectory.starts import signals_of
-from innerconvex.trajectory.statement import DURATION
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.solving.starts import signals_of
+from innerconvex.trajectory.stating.statement import DURATION
 
 _SIDE = 1e-7  # of the duration, by which the columns on the two sides of a node are told apart
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from innerconvex.model.names import Array
-from innerconvex.trajectory import radau
-from innerconvex.trajectory.assembly import Assembly
-from innerconvex.trajectory.statement import DURATION
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.dynamics import radau
+from innerconvex.trajectory.dynamics.assembly import Assembly
+from innerconvex.trajectory.dynamics.system import System
+from innerconvex.trajectory.stating.statement import DURATION
 
 Sampler = Callable[[Array], Mapping[str, Array]]  # times of the grid -> states and controls, with a row for each
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from innerconvex.trajectory import radau, schemes
-from innerconvex.trajectory.assembly import Assembly
-from innerconvex.trajectory.flow import Flow
-from innerconvex.trajectory.system import Mesh
+from innerconvex.trajectory.dynamics import radau
+from innerconvex.trajectory.dynamics.assembly import Assembly
+from innerconvex.trajectory.dynamics.flow import Flow
+from innerconvex.trajectory.dynamics.system import Mesh
+from innerconvex.trajectory.transcribing import schemes
 
 # Linear dynamics have their exact transition only for lengths that are known in advance, so they are stepped too.
 _MILD_SUBSTEPS, _STIFF_SUBSTEPS = 8, 4  # of Runge-Kutta's scheme, and of Radau's

@@ -10,8 +10,8 @@ import numpy as np
 
 from innerconvex.model.names import Dimensions, flattened
 from innerconvex.model.nlp import filled
-from innerconvex.trajectory import inputs
-from innerconvex.trajectory.statement import DURATION, Parameter, Statement, Variable
+from innerconvex.trajectory.stating import inputs
+from innerconvex.trajectory.stating.statement import DURATION, Parameter, Statement, Variable
 
 
 class Declarations:

@@ -16,7 +16,7 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.structure.digest import function_digest
-from innerconvex.trajectory.statement import Join, Statement, stacked
+from innerconvex.trajectory.stating.statement import Join, Statement, stacked
 
 _DECLARING = ("symbol", "time")
 _IGNORED = ("default", "mission")  # a batch's cases hold the parameters, and a mission is listed beside its phases

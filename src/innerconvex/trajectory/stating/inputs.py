@@ -13,7 +13,7 @@ from innerconvex.common.errors import ModelError
 from innerconvex.model.names import Array, numbers
 from innerconvex.model.nlp import filled, require_size
 from innerconvex.model.relations import rows_of
-from innerconvex.trajectory.statement import Condition, stacked
+from innerconvex.trajectory.stating.statement import Condition, stacked
 
 TIME_SLACK = 1e-9  # relative to the duration; a time this near a node is on it
 

@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.common.errors import ModelError
-from innerconvex.trajectory.dependence import depends
-from innerconvex.trajectory.statement import DURATION, Condition, Join, Outline, Statement, stacked
+from innerconvex.trajectory.stating.dependence import depends
+from innerconvex.trajectory.stating.statement import DURATION, Condition, Join, Outline, Statement, stacked
 
 
 def outline_of(mission: Statement, stated: Mapping[str, Statement], joins: Sequence[Join]) -> Outline:

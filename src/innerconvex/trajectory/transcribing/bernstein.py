@@ -11,7 +11,7 @@ from math import comb
 
 import casadi as ca
 
-from innerconvex.trajectory.statement import stacked
+from innerconvex.trajectory.stating.statement import stacked
 
 Polynomial = list[ca.SX]  # Bernstein coefficients
 

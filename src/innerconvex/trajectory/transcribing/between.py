@@ -8,11 +8,11 @@ import casadi as ca
 import numpy as np
 
 from innerconvex.model.names import Array
-from innerconvex.trajectory import radau
-from innerconvex.trajectory.dependence import depends
-from innerconvex.trajectory.flow import evaluate, times_each
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.statement import Condition
+from innerconvex.trajectory.dynamics import radau
+from innerconvex.trajectory.dynamics.flow import evaluate, times_each
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.stating.dependence import depends
+from innerconvex.trajectory.stating.statement import Condition
 
 
 class Between(NamedTuple):

@@ -14,14 +14,14 @@ import numpy as np
 from innerconvex.model.guards import SUFFIX
 from innerconvex.model.nlp import Nlp
 from innerconvex.model.samples import SAMPLES_SUFFIX
-from innerconvex.trajectory.assembly import Assembly
-from innerconvex.trajectory.flow import Flow, evaluate
-from innerconvex.trajectory.guess import first_guess
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.sampled_rows import bernstein_rows, fits_first_release, sample_fractions
-from innerconvex.trajectory.statement import Outline, stacked
-from innerconvex.trajectory.system import Mesh, System
-from innerconvex.trajectory.transcription import Transcription, add_rows, transcribe
+from innerconvex.trajectory.dynamics.assembly import Assembly
+from innerconvex.trajectory.dynamics.flow import Flow, evaluate
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import Mesh, System
+from innerconvex.trajectory.stating.statement import Outline, stacked
+from innerconvex.trajectory.transcribing.guess import first_guess
+from innerconvex.trajectory.transcribing.sampled_rows import bernstein_rows, fits_first_release, sample_fractions
+from innerconvex.trajectory.transcribing.transcription import Transcription, add_rows, transcribe
 
 _DEFAULT_SUBSTEPS = 2
 

@@ -12,11 +12,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from innerconvex.model.names import Array
-from innerconvex.trajectory.assembly import Assembly
-from innerconvex.trajectory.dependence import depends, is_nonlinear
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.statement import Condition, stacked
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.dynamics.assembly import Assembly
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import System
+from innerconvex.trajectory.stating.dependence import depends, is_nonlinear
+from innerconvex.trajectory.stating.statement import Condition, stacked
 
 _RIDGE = 1e-14  # pulls towards zero whatever nothing else decides
 _SLACK = 1e-10  # lets equalities repeat or contradict each other

@@ -5,11 +5,11 @@ from __future__ import annotations
 from functools import cache, partial
 
 from innerconvex.problem import Problem
-from innerconvex.trajectory.first_release import first_release_nlp
-from innerconvex.trajectory.identity import Stated
-from innerconvex.trajectory.schemes import first_assembly
-from innerconvex.trajectory.statement import Outline
-from innerconvex.trajectory.transcription import transcribe
+from innerconvex.trajectory.stating.identity import Stated
+from innerconvex.trajectory.stating.statement import Outline
+from innerconvex.trajectory.transcribing.first_release import first_release_nlp
+from innerconvex.trajectory.transcribing.schemes import first_assembly
+from innerconvex.trajectory.transcribing.transcription import transcribe
 
 
 def plain_problem(outline: Outline, stated: Stated) -> Problem:

@@ -8,10 +8,10 @@ import numpy as np
 from innerconvex.model.names import Array
 from innerconvex.model.nlp import dimensions_of
 from innerconvex.model.origin import Sampling
-from innerconvex.trajectory import bernstein
-from innerconvex.trajectory.identity import Stated
-from innerconvex.trajectory.statement import Condition, Statement
-from innerconvex.trajectory.system import System
+from innerconvex.trajectory.dynamics.system import System
+from innerconvex.trajectory.stating.identity import Stated
+from innerconvex.trajectory.stating.statement import Condition, Statement
+from innerconvex.trajectory.transcribing import bernstein
 
 _ON_A_CUT = 1e-9  # of an interval. A sample this near the end of a span belongs to it
 

@@ -8,14 +8,15 @@ import operator
 import casadi as ca
 import numpy as np
 
-from innerconvex.trajectory import radau, sizes
-from innerconvex.trajectory.assembly import Assembly
-from innerconvex.trajectory.errors import Errors, is_approximate, stiffness_of
-from innerconvex.trajectory.guess import first_guess
-from innerconvex.trajectory.linear import MOST_SYMBOLIC_STIFFNESS
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.statement import Outline, Statement
-from innerconvex.trajectory.system import Mesh, System
+from innerconvex.trajectory.dynamics import radau
+from innerconvex.trajectory.dynamics.assembly import Assembly
+from innerconvex.trajectory.dynamics.linear import MOST_SYMBOLIC_STIFFNESS
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import Mesh, System
+from innerconvex.trajectory.paths.errors import Errors, is_approximate, stiffness_of
+from innerconvex.trajectory.stating.statement import Outline, Statement
+from innerconvex.trajectory.transcribing import sizes
+from innerconvex.trajectory.transcribing.guess import first_guess
 
 USUAL_AIM = 1e-4
 _USUAL_SUBSTEPS = 2

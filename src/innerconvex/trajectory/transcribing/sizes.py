@@ -16,12 +16,12 @@ from innerconvex.model.names import Array
 from innerconvex.model.nlp import MOST_OPERATIONS, MOST_ROWS
 from innerconvex.problem import Problem
 from innerconvex.structure.instructions import instruction_table
-from innerconvex.trajectory import radau
-from innerconvex.trajectory.dependence import depends
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.statement import Parameter, Statement, stacked
-from innerconvex.trajectory.system import Mesh, System
-from innerconvex.trajectory.transcription import Transcription, add_condition, add_dynamics, cost_of
+from innerconvex.trajectory.dynamics import radau
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import Mesh, System
+from innerconvex.trajectory.stating.dependence import depends
+from innerconvex.trajectory.stating.statement import Parameter, Statement, stacked
+from innerconvex.trajectory.transcribing.transcription import Transcription, add_condition, add_dynamics, cost_of
 
 FEW = 4  # substeps or subdivisions that are quick to transcribe. The size with more is extrapolated
 _LIMITS = np.array([MOST_ROWS, MOST_OPERATIONS])

@@ -13,17 +13,17 @@ from innerconvex.model.guards import SUFFIX
 from innerconvex.model.names import Array
 from innerconvex.model.origin import Origin
 from innerconvex.problem import Problem
-from innerconvex.trajectory import radau
-from innerconvex.trajectory.assembly import Assembly
-from innerconvex.trajectory.between import samples_of
-from innerconvex.trajectory.dependence import depends
-from innerconvex.trajectory.flow import evaluate
-from innerconvex.trajectory.guess import first_guess
-from innerconvex.trajectory.nodes import Nodes
-from innerconvex.trajectory.sampled_rows import sampling_of
-from innerconvex.trajectory.statement import Condition, stacked
-from innerconvex.trajectory.system import RUNNING, System
-from innerconvex.trajectory.trapezoid import ends_of
+from innerconvex.trajectory.dynamics import radau
+from innerconvex.trajectory.dynamics.assembly import Assembly
+from innerconvex.trajectory.dynamics.flow import evaluate
+from innerconvex.trajectory.dynamics.nodes import Nodes
+from innerconvex.trajectory.dynamics.system import RUNNING, System
+from innerconvex.trajectory.dynamics.trapezoid import ends_of
+from innerconvex.trajectory.stating.dependence import depends
+from innerconvex.trajectory.stating.statement import Condition, stacked
+from innerconvex.trajectory.transcribing.between import samples_of
+from innerconvex.trajectory.transcribing.guess import first_guess
+from innerconvex.trajectory.transcribing.sampled_rows import sampling_of
 
 
 class Transcription(NamedTuple):
@@ -169,12 +169,12 @@ def _penalty(nodes: Nodes, condition: Condition) -> ca.SX:
     violation = sum(ca.fmax(row, 0) if side else row for row, side in zip(excess, condition.sides, strict=True))
     assert condition.penalty is not None
     # A weight that is a parameter must be known not to be negative, or the kink could not be lifted.
-    price = ca.fmax(condition.penalty, 0) * violation
+    penalty = ca.fmax(condition.penalty, 0) * violation
     points, when = _points(nodes, condition)
     if when is None:
-        return system.function(price)(points, nodes.constants)
+        return system.function(penalty)(points, nodes.constants)
     weights = ends_of(nodes, condition.rows, condition.window).weights
-    return evaluate(system.function(system.per_time * price), points, nodes.constants) @ weights
+    return evaluate(system.function(system.per_time * penalty), points, nodes.constants) @ weights
 
 
 def cost_of(nodes: Nodes) -> ca.SX:

@@ -1,0 +1,1 @@
+"""Reads AMPL's .nl files, and writes its .sol files."""

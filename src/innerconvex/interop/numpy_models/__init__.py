@@ -1,0 +1,1 @@
+"""Turns NumPy-style functions and SciPy's constraints into expressions or black-box terms."""

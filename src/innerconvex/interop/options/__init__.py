@@ -1,0 +1,1 @@
+"""Translates the options of CasADi, IPOPT and SciPy into this library's."""

@@ -1,0 +1,1 @@
+"""Reads a solved path, and measures its errors."""

@@ -1,0 +1,1 @@
+"""Records what the user stated, and checks it."""
