@@ -13,7 +13,8 @@ from stored.trajectories import CASES, FAMILY, FINISHED, GUARDED, STARTS, solver
 
 import innerconvex as ic
 from innerconvex.studies import solve_batch
-from innerconvex.trajectory import Mission, transcription
+from innerconvex.trajectory import Mission
+from innerconvex.trajectory.transcribing import transcription
 
 
 def unpacked(version, name, folder):

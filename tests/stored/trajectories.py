@@ -114,6 +114,17 @@ def guarded_pendulum(weight=1.0):
     return t
 
 
+def fading():
+    """Linear dynamics whose coefficient varies in time."""
+    t = Trajectory(2.0, 4)
+    level, valve = t.state("level"), t.control("valve")
+    t.dynamics(level=valve - t.time * level)
+    t.start(level=0)
+    t.end(level=t.parameter("goal", default=1))
+    t.minimize(running=valve**2)
+    return t
+
+
 FAMILY = {
     build.__name__: build
     for build in (pendulum, held, stiff, chain, spring, free_time, one_guard, several_guards, guarded_pendulum)

@@ -1,7 +1,7 @@
 """Writes files of the stored formats: `python write.py FOLDER PART...`, with the parts in `WRITERS`.
 
 `version_1` is from commit 0c80182. Its `objects` had the lowest CasADi and NumPy, so that every allowed
-version opens them. The folder `version_2/trajectories` is from commit 033fd58.
+version opens them. `version_2/trajectories` and `version_2/every_kind.pickle.xz` are from commit 033fd58.
 Never write a kept file again: a new format gets a new folder.
 """
 
@@ -12,6 +12,7 @@ import sqlite3
 import sys
 import tempfile
 from contextlib import closing
+from importlib import import_module
 from pathlib import Path
 
 import casadi as ca
@@ -20,6 +21,7 @@ import trajectories
 from typer.testing import CliRunner
 
 import innerconvex as ic
+from innerconvex import trajectory
 from innerconvex.cli import application
 from innerconvex.convexify import approximation_of
 from innerconvex.studies import multistart, solve_batch
@@ -97,6 +99,38 @@ def write_guarded_results(folder):
         (folder / "trajectories" / "guarded.pickle.xz").write_bytes(lzma.compress(pickle.dumps(objects)))
 
 
+def two_phases():
+    mission = trajectory.Mission()
+    first, second = phases = [mission.phase(name, 1.0, 3) for name in ("first", "second")]
+    for phase in phases:
+        level, valve = phase.state("level"), phase.control("valve")
+        phase.dynamics(level=valve - ca.sin(level))
+        phase.minimize(running=valve**2 + phase.rate_of("valve") ** 2)
+        phase.constrain("spent", phase.integral(valve**2) <= 9)
+    first.start(level=0)
+    second.end(level=1)
+    mission.join(first, second)
+    return mission
+
+
+def write_every_kind(folder):
+    """Objects that between them name every class that a pickle can hold. A path that was used holds more."""
+    plans = [
+        build() for build in (trajectories.spring, trajectories.fading, trajectories.stiff, trajectories.one_guard)
+    ]
+    modules, solved = [ic, trajectory], []
+    if hasattr(trajectory, "Mission"):
+        plans.append(two_phases())
+        modules.append(import_module("innerconvex.control"))
+    for plan in plans:
+        planner = TrajectorySolver(plan)
+        path = planner.solve()
+        solved.append((plan, planner, path, path.cost, path.at(0.7), path.dynamics_error))
+    public = {(module.__name__, name): getattr(module, name) for module in modules for name in module.__all__}
+    with ca.global_pickle_context():
+        (folder / "every_kind.pickle.xz").write_bytes(lzma.compress(pickle.dumps((public, solved))))
+
+
 def write_outputs(folder):
     scratch = Path(tempfile.mkdtemp())
     (folder / "cases.csv").write_text("name,goal[0],goal[1]\nnear,0.3,0.4\nsouth,0,-0.25\n")
@@ -119,6 +153,7 @@ WRITERS = {
     "checkpoints": write_checkpoints,
     "trajectory_checkpoints": write_trajectory_checkpoints,
     "guarded_results": write_guarded_results,
+    "every_kind": write_every_kind,
     "outputs": write_outputs,
 }
 
