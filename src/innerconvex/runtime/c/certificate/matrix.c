@@ -36,8 +36,7 @@ IC_LINKAGE void ic_assemble_for_check(ic_newton *newton, ic_model *model, ic_dua
     ic_assemble_in_forms(newton, own, model, IC_TRUE_CURVATURE);
 }
 
-#define IC_PROXIMAL_SHARE                                                                                              \
-    1e-4 /* a slope below the root of this times the tolerance, beside its terms, counts as none */
+#define IC_PROXIMAL_SHARE 1e-4 /* a slope below the root of this times the tolerance, beside its terms, is none */
 
 /* Where nothing curves, as on a face of a linear program, the matrix is singular. Each unknown gets a proximal weight
  * from the sum of the magnitudes of the slopes that act on it. */
