@@ -70,13 +70,11 @@ static int find_direction(ic_solver *s, ic_course *c, ic_survey v) {
     return 1;
 }
 
-#define IC_STRAY_RAISES 2 /* of the price, after which the best point is the nearer way back to the equalities */
-
 /* Searches along the direction, and learns from the length that it finds. */
 static ic_outcome search(ic_solver *s, ic_course *c) {
     const int has_tube = ic_has_nonlinear_equalities(s->cx.plan) && s->record.at_best.admissible;
     c->filter.price = c->approach.is_soft ? c->approach.price : 0;
-    c->filter.tube = has_tube ? s->tube : 0;
+    c->filter.tube = has_tube ? IC_WIDEST_TUBE : 0;
     const double length = c->length = ic_line_search(&c->filter, &s->duals, &s->newton, &s->model, &s->trial);
     c->shift += s->newton.damping;
     if (ic_is_hosted(s->cx.plan)) ic_adapt_radius(s, c, s->newton.unblocked.primal);
@@ -89,9 +87,7 @@ static ic_outcome search(ic_solver *s, ic_course *c) {
         c->decrement = INFINITY; /* it proves nothing of the true curvature */
         if (length == 0) return ic_begin_steps(s) ? IC_AGAIN : IC_FAILED;
     }
-    if (length == 0) return IC_FAILED;
-    const int has_strayed = c->approach.is_soft && c->approach.raises >= IC_STRAY_RAISES;
-    return has_strayed && c->filter.tube > IC_NARROWEST_TUBE ? IC_STRAYED : IC_GOING;
+    return length == 0 ? IC_FAILED : IC_GOING;
 }
 
 #define IC_CUT_SHORT 0.6 /* of a step; when the line search has cut */

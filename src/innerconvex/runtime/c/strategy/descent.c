@@ -60,9 +60,8 @@ static ic_outcome follow_curvature(ic_solver *s) {
 }
 
 #define IC_RESTORING_PATIENCE 50
-#define IC_STRAYED_BARRIER 0.1 /* of a cold one, so that the best point is not given up at once */
 
-/* Newton steps lead. When they stray, they start again from the best point. When they fail, convex steps lower the
+/* Newton steps lead.  When they fail, convex steps lower the
  * violation and hand back. */
 static ic_outcome descend_with_equalities(ic_solver *s) {
     for (int round = 0; round < IC_MOST_ROUNDS; round++) {
@@ -71,12 +70,6 @@ static ic_outcome descend_with_equalities(ic_solver *s) {
         if (s->has_leapt && is_lost) {
             s->has_leapt = 0;
             if (!ic_set_out_from(s, s->record.origin, IC_COLD_PUSH)) return IC_FAILED;
-            continue;
-        }
-        if (outcome == IC_STRAYED) {
-            s->tube *= IC_TUBE_NARROWING;
-            if (!ic_set_out_from(s, s->record.best, 0)) return IC_FAILED;
-            s->duals.barrier *= IC_STRAYED_BARRIER;
             continue;
         }
         const int suspects_kink = (round > 0 || s->record.at_best.admissible) && ic_has_free_kinks(s);

@@ -36,7 +36,6 @@ static void try_rival(ic_solver *s, const double *multipliers, int number, int b
     }
     ic_enter(s, ic_has_nonlinear_equalities(s->whole) ? IC_COLD_PUSH : 0);
     s->has_opened = record->tightenings = 0;
-    s->tube = IC_WIDEST_TUBE;
     s->probes.found = s->probes.misled = s->kinks.holds = 0;
     ic_screen_rows(s, 1);
     if (!ic_set_out(s, NULL)) return;

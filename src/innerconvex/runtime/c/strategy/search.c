@@ -51,7 +51,6 @@ static int enter_from_start(ic_solver *s) {
 
 /* After a descent that ended above a point that it passed, or broke down. Returns whether another is ready. */
 static int return_to_best(ic_solver *s, int count) {
-    s->tube *= IC_TUBE_NARROWING;
     if (count == 1) ic_release_kinks(s);
     if (count == IC_MOST_RETURNS) return 0;
     ic_evaluate_at(&s->trial, s->record.best);
@@ -170,7 +169,6 @@ IC_LINKAGE void ic_search(ic_solver *s) {
     const int variables = s->cx.plan->variables;
 
     s->first_step = s->watch.newton_steps;
-    s->tube = IC_WIDEST_TUBE;
     s->is_blank = ic_has_nonlinear_equalities(s->cx.plan) && ic_is_blank_start(s, record->origin);
 
     /* Get onto the linear constraints, and find a footing there. */

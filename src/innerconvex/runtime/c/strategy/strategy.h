@@ -23,8 +23,6 @@
 #define IC_DAMPING_FALL 0.3
 
 #define IC_WIDEST_TUBE 0.3     /* no projection returns from further */
-#define IC_TUBE_NARROWING 0.1  /* each time that a descent goes back to the best point */
-#define IC_NARROWEST_TUBE 1e-3 /* within it, rows never turn soft */
 
 typedef struct {
     double *chosen;  /* [order] the move to the next start */
@@ -61,7 +59,6 @@ typedef struct {
     const double *given_multipliers; /* the caller's, or NULL */
     double *bookmark;                /* [unknowns] */
     double *noise;                   /* [order] */
-    double tube;                     /* the residual that a step may reach once a point is admissible */
     uint32_t random;
     int first_step;     /* the watch's count when this search began */
     int is_near_answer; /* so that rows which are far from the start may sleep */
@@ -99,7 +96,6 @@ typedef enum {
     IC_TRAPPED,       /* the violation cannot be lowered */
     IC_SADDLE,        /* the curvature loop is stationary, with a direction of negative curvature */
     IC_FAR,           /* the start is too far from the equalities for a plain Newton step */
-    IC_STRAYED,       /* steps from an admissible point lost the equalities */
     IC_OUTGROWN,      /* the cost has left its typical size far behind */
     IC_INCONSISTENT,  /* dependent equalities disagree by a little more than they may */
     IC_FAILED,
