@@ -123,25 +123,3 @@ IC_LINKAGE int ic_set_out_from(ic_solver *s, const double *point, double push) {
     ic_enter(s, push);
     return ic_set_out(s, NULL);
 }
-
-#define IC_UNEVEN 1e5           /* a ratio of sizes that could hide a slope as large as the usual accuracy's root */
-#define IC_RESIZED_BARRIER 1e-3 /* of a cold one, since the other variables are at their optimum */
-
-/* A size that is far too small hides a slope from the test of optimality. So where sizes lie far
- * apart, they are taken once more at the answer. If one was wrong, a descent is ready to set out. */
-IC_LINKAGE int ic_outgrows_sizes(ic_solver *s) {
-    const ic_plan *p = s->cx.plan;
-    const double *size = s->sizes.unknown, largest = ic_largest(size, p->variables, 0);
-    int is_uneven = 0, is_wrong = 0;
-    for (int j = 0; j < p->variables; j++) is_uneven |= size[j] * IC_UNEVEN < largest;
-    if (!is_uneven || s->had_second_review++ || ic_is_at_least_cost(&s->record)) return 0;
-    ic_copy(s->bookmark, size, p->variables);
-    ic_evaluate_at(&s->trial, s->model.centre);
-    ic_clear(s->sizes.corrected, p->unknowns);
-    take_sizes(s);
-    for (int j = 0; j < p->variables; j++) is_wrong |= size[j] > IC_UNEVEN * s->bookmark[j];
-    const int is_level = ic_dual_error(&s->duals, &s->model) <= sqrt(ic_centre_accuracy(s) * ic_centre_size(s));
-    if (!is_wrong || is_level || !ic_set_out(s, NULL)) return 0;
-    s->duals.barrier *= IC_RESIZED_BARRIER;
-    return 1;
-}

@@ -134,9 +134,9 @@ static void descend_until_certified(ic_solver *s) {
         const int is_nearest_trap = outcome == IC_TRAPPED && (limit < 0 || record->at_best.violation < violation);
         if (is_nearest_trap && ic_has_nonlinear_equalities(s->cx.plan)) limit = pressed_limit(&s->duals);
 
-        /* An optimum is checked, unless it leans on a held kink or on a wrong size. */
+        /* An optimum is checked, unless it leans on a held kink. */
         if (outcome == IC_SOLVED && ic_centre_is_best(s)) {
-            if (ic_cross_kinks(s) || ic_outgrows_sizes(s)) continue;
+            if (ic_cross_kinks(s)) continue;
             if (ic_propose_optimum(s, 1) || s->watch.stopped) return;
             if (tighten(s)) continue;
         }

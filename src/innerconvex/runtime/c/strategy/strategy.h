@@ -69,7 +69,7 @@ typedef struct {
     unsigned convexified_at; /* the trial point's evaluation for which the model has its bounds already */
     int is_partial;          /* Newton steps leave out the curvature of the equalities */
     int is_blank, has_leapt; /* the start held no route, and the last descent began without the keep-out zones */
-    int has_opened, had_second_descent, had_second_review;
+    int has_opened, had_second_descent;
     struct {
         int found, misled; /* ways down, and those after which the descent came back */
         double cost;       /* before the last */
@@ -118,7 +118,6 @@ IC_LINKAGE void ic_take_first_bearings(ic_solver *s);
 IC_LINKAGE void ic_take_bearings(ic_solver *s);
 IC_LINKAGE int ic_set_out(ic_solver *s, const double *multipliers);
 IC_LINKAGE int ic_set_out_from(ic_solver *s, const double *point, double push);
-IC_LINKAGE int ic_outgrows_sizes(ic_solver *s);
 
 /* moves.c */
 IC_LINKAGE double ic_next_random(ic_solver *s);
