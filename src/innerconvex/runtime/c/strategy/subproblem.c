@@ -57,25 +57,12 @@ static int step_obeys_model(const ic_duals *duals, const ic_model *model) {
 #define IC_FAIR_SHARE 0.1             /* of the expected decrease; a step that gains less disappoints */
 #define IC_TELLING_DECREASE 1e-2      /* accuracies; a smaller expected decrease says nothing of the model */
 #define IC_LEAST_USED_RADIUS 1e-2     /* so that one short step does not collapse the trust region */
-#define IC_SHORTEST_ANCHORED 1e-28    /* a squared length in typical sizes that rounding would swallow */
-#define IC_MOST_DISAPPOINTMENT 100    /* times the expected decrease; a steep function far away says little */
-#define IC_UNDEFINED_DISAPPOINTMENT 4 /* likewise, for a point outside the domain */
 
 static void shrink_trust_region(ic_model *model) {
     double used = 0;
     for (int i = model->cx->plan->linear_end; i < model->cx->plan->trust_end; i++)
         used = ic_max(used, 1 - model->row[i] / model->row_base[i]);
     model->radius *= 0.5 * ic_max(used, IC_LEAST_USED_RADIUS);
-}
-
-/* Nonlinear equalities have no bound to raise, so a proximal term shortens the step instead. */
-static int raise_anchor(ic_model *model, double expected, double decrease) {
-    const double square = ic_scaled_square(model->sizes, model->step);
-    const double shortfall = isfinite(decrease) ? ic_min(expected - decrease, IC_MOST_DISAPPOINTMENT * expected)
-                                                : IC_UNDEFINED_DISAPPOINTMENT * expected;
-    if (!(square > IC_SHORTEST_ANCHORED)) return 0;
-    model->anchor = ic_min(IC_HUGE, 2 * (model->anchor + shortfall / square));
-    return 1;
 }
 
 /* Makes the model safer after its step disappointed. Returns whether anything changed. */
@@ -86,7 +73,7 @@ static int make_safer(ic_model *model, double expected, double decrease, double 
         shrink_trust_region(model);
         return 1;
     }
-    return (ic_has_nonlinear_equalities(model->cx->plan) && raise_anchor(model, expected, decrease)) || has_raised;
+    return has_raised;
 }
 
 #define IC_RUNAWAY_FACTOR 1.2  /* a step may raise the infeasibility this much, */
