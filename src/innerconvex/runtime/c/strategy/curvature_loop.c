@@ -45,7 +45,6 @@ static int has_outgrown_sizes(const ic_solver *s) {
            ic_slope(&s->model, s->cx.plan->rows) > IC_GROWTH * size && ic_residual_norm(s, 0) < IC_WIDEST_TUBE;
 }
 
-#define IC_SEEKING_DAMPING 0.1 /* typical curvatures, which keep the steps short while the cost counts for little */
 #define IC_HOSTED_NOISE 0.1    /* accuracies; differences and integrators leave the last steps that unsure */
 
 /* Sets the barrier, factorises and aims. Returns 0 if no shift gave the matrix the right inertia. */
@@ -55,9 +54,6 @@ static int find_direction(ic_solver *s, ic_course *c, ic_survey v) {
     const int predicts = ic_is_partial(s) || (is_hosted && !c->approach.is_soft && c->shift == 0);
     if (moves_barrier && !predicts) ic_lower_barrier(s, c, v);
     ic_price_residual(s, &c->approach);
-    if (c->leg == IC_SEEKING)
-        s->newton.damping =
-            ic_max(s->newton.damping, IC_SEEKING_DAMPING * ic_cost_size(&s->sizes) / s->cx.plan->unknowns);
     if (c->approach.is_flat) c->shifts.run = 0;
     const ic_curvature kind = ic_is_partial(s) || c->approach.is_flat ? IC_PARTIAL_CURVATURE : IC_TRUE_CURVATURE;
     for (int tries = 0; tries == 0 || (is_hosted && ic_restrains_step(s, c, v, tries - 1)); tries++) {
