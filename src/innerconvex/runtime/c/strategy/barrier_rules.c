@@ -22,7 +22,7 @@ IC_LINKAGE void ic_lower_barrier(ic_solver *s, ic_course *c, ic_survey v) {
         if (may_wait && c->shifts.run && c->waits++ < IC_MOST_WAITS) break;
         barrier = ic_max(least, barrier * ic_max(ic_is_hosted(s->cx.plan) ? IC_HOSTED_FALL : IC_FASTEST_FALL,
                                                  ic_min(IC_SLOWEST_FALL, sqrt(barrier * pairs / size))));
-        c->filter.entries = c->window = 0;
+        c->filter.entries = 0;
     }
     s->duals.barrier = barrier;
 }
@@ -53,10 +53,8 @@ IC_LINKAGE double ic_predict_barrier(ic_solver *s, ic_course *c, ic_survey v, in
 
 #define IC_FAR_WIDEST_GAP 100 /* times that, as the size at an inadmissible start can say little */
 #define IC_MOST_JAMS 3        /* steps in a row that the boundary cuts short */
-#define IC_WINDOW 10          /* steps at one barrier, which should lower the cost by no more than its gap each */
-#define IC_SETTLING_STEPS 2   /* of them, in which the cost rightly falls by the gap of the barrier before */
 
-/* Steps that the boundary keeps cutting short, or that crawl along it, mean that the barrier came
+/* Steps that the boundary keeps cutting short mean that the barrier came
  * down too early. */
 IC_LINKAGE int ic_needs_wider_barrier(const ic_solver *s, ic_course *c) {
     const ic_verdict centre = s->model.at_centre;
@@ -64,8 +62,5 @@ IC_LINKAGE int ic_needs_wider_barrier(const ic_solver *s, ic_course *c) {
     c->jams = s->newton.unblocked.primal < IC_JAM ? c->jams + 1 : 0;
     const int is_jammed = c->jams >= IC_MOST_JAMS && gap < c->decrement;
     const int is_far = is_jammed && !centre.admissible && wider < c->decrement;
-    c->window = c->window % IC_WINDOW + 1;
-    if (c->window == IC_SETTLING_STEPS) c->window_cost = centre.cost;
-    const int is_crawling = c->window == IC_WINDOW && c->window_cost - centre.cost > IC_WINDOW * gap;
-    return (is_jammed || is_crawling) && gap > 0 && wider <= (is_far ? IC_FAR_WIDEST_GAP : 1) * c->widest_gap;
+    return is_jammed && gap > 0 && wider <= (is_far ? IC_FAR_WIDEST_GAP : 1) * c->widest_gap;
 }

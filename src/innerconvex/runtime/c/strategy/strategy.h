@@ -201,10 +201,9 @@ typedef struct {
     double shift; /* of the last step, with its damping */
     double decrement, length;
     double widest_gap;    /* a wider barrier would drown the cost */
-    double window_cost;   /* once the steps had settled at this barrier, or after its last review */
     double lowest_cost;   /* of its own points, while the best point is another */
     ic_verdict milestone; /* the last progress towards an admissible point */
-    int window, waits, jams, idle, unrecorded, cut_short;
+    int waits, jams, idle, unrecorded, cut_short;
     struct {
         double decrement, waited; /* at its last fair fall, and the steps since */
         int cuts;
