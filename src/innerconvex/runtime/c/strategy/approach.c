@@ -43,7 +43,6 @@ static void widen_to(ic_duals *duals, double gap) {
 }
 
 #define IC_SOFT_GOAL 0.1    /* the share of the residual at which the rows turn hard again */
-#define IC_KEPT_WIDENING 10 /* times the barrier before; one as wide as the price would then drown the cost */
 #define IC_KEPT_PRICE 0.3   /* multipliers up to this share of the price make no row yield, which keeps a descent */
 
 /* Sets the rows' softness and the damping for the next step. */
@@ -51,10 +50,7 @@ IC_LINKAGE void ic_price_residual(ic_solver *s, ic_approach *a) {
     s->duals.give = s->newton.damping = 0;
     if (!ic_has_nonlinear_equalities(s->cx.plan)) return;
     a->residual = ic_residual_norm(s, 0);
-    if (a->is_soft && !(a->residual > IC_SOFT_GOAL * a->first_residual)) {
-        a->is_soft = a->is_flat = 0;
-        s->duals.barrier = ic_min(s->duals.barrier, IC_KEPT_WIDENING * a->hard_barrier);
-    }
+    if (!(a->residual > IC_SOFT_GOAL * a->first_residual)) a->is_soft = a->is_flat = 0;
     if (!a->is_soft) return;
     s->newton.damping = a->damping;
     s->duals.give = a->residual / a->price;
@@ -72,7 +68,6 @@ static double first_price(const ic_solver *s) {
 
 static void soften(ic_solver *s, ic_approach *a) {
     a->is_soft = a->has_stepped = 1;
-    a->hard_barrier = s->duals.barrier;
     a->raises = 0;
     a->price = first_price(s);
     a->first_residual = a->residual;

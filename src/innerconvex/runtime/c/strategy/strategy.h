@@ -145,7 +145,6 @@ typedef struct {
     double residual; /* of the nonlinear rows at the centre: the 2-norm, in their sizes */
     double price;    /* of that residual */
     double damping;
-    double hard_barrier;   /* before the rows turned soft */
     double first_residual; /* when the rows turned soft */
     double stuck_residual; /* when the present run of raises began */
     int raises;
