@@ -7,34 +7,17 @@ typedef struct {
     int raises, stalls;
 } memory;
 
-/* Whether each entry of the Lagrangian's gradient is small beside that of the cost, or beside a
- * cost of this size over the coordinate's typical size. */
-static int is_stationary(const ic_duals *duals, const ic_model *model, double size, double share) {
-    const ic_context *cx = model->cx;
-    const ic_plan *p = cx->plan;
-    double *of_cost = cx->scratch.order, *gradient = of_cost + p->order;
-    ic_clear(cx->scratch.form, p->forms);
-    for (int k = p->row_start[p->rows]; k < p->row_start[p->rows + 1]; k++)
-        cx->scratch.form[p->row_form[k]] = model->jacobian[k];
-    ic_from_forms(cx, cx->scratch.form, of_cost);
-    ic_lagrangian_gradient(duals, model, gradient);
-    for (int j = 0; j < ic_free(p); j++)
-        if (!(fabs(gradient[j]) <= share * (fabs(of_cost[j]) + size / model->sizes->coordinate[j]))) return 0;
-    return 1;
-}
-
 #define IC_SLOWEST_RATE 0.999 /* of successive decreases, so that their sum stays finite */
 #define IC_TAIL_SHARE 0.3     /* of the accuracy, since a geometric tail understates a slower one */
 
 /* Whether the cost is as accurate as asked. A small decrease alone may only mean a short step, so
- * the decreases must also be shrinking, and the true optimality conditions nearly met. */
+ * the decreases must also be shrinking. */
 static int has_converged(const ic_solver *s, ic_advance_made made, double previous) {
-    const double accuracy = ic_centre_accuracy(s), size = ic_centre_size(s);
+    const double accuracy = ic_centre_accuracy(s);
     if (s->cx.options->stop_on_decrease) return made.decrease <= accuracy && isfinite(made.error);
     if (!(made.decrease + made.error <= accuracy)) return 0;
     const double rate = ic_min(made.decrease / previous, IC_SLOWEST_RATE);
-    if (made.decrease * rate > IC_TAIL_SHARE * (1 - rate) * accuracy) return 0;
-    return is_stationary(&s->duals, &s->model, size, sqrt(accuracy / size));
+    return made.decrease * rate <= IC_TAIL_SHARE * (1 - rate) * accuracy;
 }
 
 #define IC_PENALTY_RAISE 10
