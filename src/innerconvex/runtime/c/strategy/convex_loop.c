@@ -101,16 +101,12 @@ static int move_on(ic_solver *s, ic_advance_made made, double radius) {
     return 1;
 }
 
-#define IC_HOPELESS_COST 2 /* times the target; a rival whose cost rises past that is buying its way out of a trap */
-
 /* Later iterations seldom gain more in all than the last one did. */
-static int loses_rivalry(ic_solver *s, ic_advance_made made, double cost_before) {
+static int loses_rivalry(ic_solver *s, ic_advance_made made) {
     if (!ic_explores(s->whole)) return 0;
-    const double cost = s->model.at_centre.cost, target = s->rival.target;
-    const int is_soaring =
-        cost > ic_max(cost_before, target + (IC_HOPELESS_COST - 1) * ic_size_of_cost(&s->record, target));
+    const double cost = s->model.at_centre.cost;
     const double merit = cost + s->duals.penalty * ic_infeasibility(&s->sizes, s->model.row_base);
-    return ic_gives_up(s, merit, is_soaring ? 0 : made.decrease + made.error);
+    return ic_gives_up(s, merit, made.decrease + made.error);
 }
 
 #define IC_RESTORED 0.1       /* of the infeasibility; from there Newton steps get another try */
@@ -129,7 +125,6 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_solver *s, int patience, int restoring) 
         choose_objective(s, restoring);
         const int was_admissible = model->at_centre.admissible;
         const double before = ic_infeasibility(&s->sizes, model->row_base), radius = model->radius;
-        const double cost = model->at_centre.cost;
 
         /* Improve on the centre. */
         const ic_advance_made made = ic_solve_subproblem(s);
@@ -138,7 +133,7 @@ IC_LINKAGE ic_outcome ic_convex_loop(ic_solver *s, int patience, int restoring) 
         if (!move_on(s, made, radius)) return IC_FAILED;
 
         /* Decide whether to go on. */
-        if (!restoring && loses_rivalry(s, made, cost)) return IC_STOPPED;
+        if (!restoring && loses_rivalry(s, made)) return IC_STOPPED;
         const int is_admissible = model->at_centre.admissible;
         const int has_lowered_cost = s->duals.multiplier[s->cx.plan->rows] == 1 && made.decrease > 0;
         if (restoring && (is_admissible || ic_infeasibility(&s->sizes, model->row_base) < restored)) return IC_SOLVED;
