@@ -58,6 +58,7 @@ nav:
       - equalities.md
       - nonsmooth.md
       - convergence.md
+      - rules.md
       - approximations.md
       - paper.md
   - Performance:

@@ -44,13 +44,17 @@ def nlp_of(data: dict[str, Any]) -> dict[str, ca.SX]:
     return {"x": x, "f": values[data["f"]], "g": ca.vertcat(ca.SX(0, 1), *(values[k] for k in data["g"]))}
 
 
-def compare(path: Path) -> Outcome:
-    data = json.loads(path.read_text(encoding="utf-8"))
-    nlp, best, start = nlp_of(data), data["reference"]["best"], np.array(data["x0"], dtype=float)
-    bounds = {
+def bounds_of(data: dict[str, Any]) -> dict[str, np.ndarray]:
+    return {
         name: np.array([sign * np.inf if value is None else value for value in data[name]], dtype=float)
         for name, sign in (("lbx", -1), ("ubx", 1), ("lbg", -1), ("ubg", 1))
     }
+
+
+def compare(path: Path) -> Outcome:
+    data = json.loads(path.read_text(encoding="utf-8"))
+    nlp, best, start = nlp_of(data), data["reference"]["best"], np.array(data["x0"], dtype=float)
+    bounds = bounds_of(data)
     evaluate = ca.Function("evaluate", [nlp["x"]], [nlp["f"], nlp["g"]])
 
     def is_solved(x: Any) -> bool:

@@ -43,18 +43,7 @@ def guidance(seed):
 def neighbour(manoeuvre, seed):
     """Return the manoeuvre as after a user's next edit, on another mesh and from another guess, with that guess."""
     random = np.random.default_rng(seed)
-    lower, upper = (np.broadcast_to(side, len(manoeuvre.control_guess)) for side in manoeuvre.control_range)
-    width = np.where(np.isfinite(upper - lower), upper - lower, 0)
-    guess = random.uniform(0.8, 1.2, len(width)) * manoeuvre.control_guess + width * random.uniform(-0.05, 0.05)
-    duration = manoeuvre.duration
-    if manoeuvre.is_timed:
-        duration = (duration[0], np.clip(duration[1] * random.uniform(0.85, 1.15), *duration[::2]), duration[2])
-    edited = manoeuvre._replace(
-        nodes=round(manoeuvre.nodes * random.uniform(0.8, 1.4)),
-        duration=duration,
-        control_guess=np.clip(guess, lower, upper),
-        control_range=(lower, upper + width * random.uniform(0, 0.1)),
-    )
+    edited = manoeuvre.edited(random)
     model = model_of(edited)
     model.f *= 10 ** random.uniform(-1, 1)
     return model, edited.guess()

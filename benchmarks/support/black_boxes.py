@@ -8,13 +8,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import casadi as ca
 import numpy as np
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize
 
+import innerconvex as ic
+
 Function = Callable[[list[float]], Any]
+
+
+class _Opaque(ca.Callback):
+    alive: ClassVar[list[ca.Callback]] = []  # CasADi keeps no reference to a callback
+
+    def __init__(self, functions: list[Function], inputs: int, outputs: int) -> None:
+        super().__init__()
+        self._functions, self._inputs, self._outputs = functions, inputs, outputs
+        self.construct("opaque", {})
+        self.alive.append(self)
+
+    def get_sparsity_in(self, _: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(self._inputs)
+
+    def get_sparsity_out(self, _: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(self._outputs)
+
+    def eval(self, arguments: list[ca.DM]) -> list[np.ndarray]:
+        return [np.hstack([function(arguments[0].elements()) for function in self._functions])]
 
 
 class BlackBox(NamedTuple):
@@ -42,6 +64,16 @@ class BlackBox(NamedTuple):
         kinds = {"ineq": self.inequalities, "eq": self.equalities}
         constraints = [{"type": kind, "fun": lambda x, f=f: f(list(map(float, x)))} for kind, f in kinds.items() if f]
         return minimize(cost, self.start, method=method, bounds=self.bounds, constraints=constraints, **settings), calls
+
+    def problem(self) -> ic.Problem:
+        """Return the same functions as one opaque term."""
+        x = ca.MX.sym("x", len(self.start))
+        kinds = [(f, upper) for f, upper in ((self.inequalities, np.inf), (self.equalities, 0)) if f]
+        upper = np.concatenate([[], *(np.full(np.size(f(self.start)), upper) for f, upper in kinds)])
+        values = _Opaque([self.cost, *(f for f, _ in kinds)], len(self.start), 1 + len(upper))(x)
+        limits = np.array(self.bounds or [(None, None)] * len(self.start), dtype=float).T
+        lbx, ubx = np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)
+        return ic.Problem.from_nlp({"x": x, "f": values[0], "g": values[1:, 0]}, lbx=lbx, ubx=ubx, lbg=0, ubg=upper)
 
     def is_solved(self, result: Any) -> bool:
         return bool(

@@ -46,6 +46,21 @@ class Manoeuvre(NamedTuple):
             state = state + h / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3])
         return ca.Function("step", [x, u, interval], [state])
 
+    def edited(self, random: np.random.Generator) -> "Manoeuvre":
+        """Return a neighbour: on another mesh, from another guess, and with a little more control."""
+        lower, upper = (np.broadcast_to(side, len(self.control_guess)) for side in self.control_range)
+        width = np.where(np.isfinite(upper - lower), upper - lower, 0)
+        guess = random.uniform(0.8, 1.2, len(width)) * self.control_guess + width * random.uniform(-0.05, 0.05)
+        duration = self.duration
+        if self.is_timed:
+            duration = (duration[0], np.clip(duration[1] * random.uniform(0.85, 1.15), *duration[::2]), duration[2])
+        return self._replace(
+            nodes=round(self.nodes * random.uniform(0.8, 1.4)),
+            duration=duration,
+            control_guess=np.clip(guess, lower, upper),
+            control_range=(lower, upper + width * random.uniform(0, 0.1)),
+        )
+
     def guess(self) -> np.ndarray:
         shares = np.linspace(0, 1, self.nodes)
         if self.route:

@@ -43,7 +43,15 @@ def errors(solver: ic.Solver, result: ic.Result) -> Iterator[tuple[float, float]
     x, _, cost = result.sensitivity().forward(change)
     size = max(np.abs(x).max(), 0.01 * np.abs(result.x).max())  # a tilt does not move a vertex
     start = None if result.between_nodes else result  # a warm solve would choose other margins
-    for step in (3e-5, 3e-4, 1e-4, 1e-3, 1e-5, 1e-6):
+
+    def relative(found: np.ndarray) -> tuple[float, float]:
+        return np.abs(found[:-1] - x).max() / size, abs(found[-1] / cost - 1)
+
+    def slopes(step: float) -> np.ndarray:
         ahead, behind = (solver.solve(start, given + side * step * change) for side in (1, -1))
-        of_x, of_cost = (ahead.x - behind.x) / (2 * step), (ahead.cost - behind.cost) / (2 * step)
-        yield np.abs(of_x - x).max() / size, abs(of_cost / cost - 1)
+        return np.r_[ahead.x - behind.x, ahead.cost - behind.cost] / (2 * step)
+
+    for step in (3e-5, 3e-4, 1e-4, 1e-3, 6e-5, 1.5e-4, 1e-5, 1e-6):
+        central = slopes(step)
+        yield relative(central)
+        yield relative((4 * central - slopes(2 * step)) / 3)  # Richardson's extrapolation

@@ -25,7 +25,7 @@ from innerconvex.solving.checking import CheckedPlan
 from innerconvex.solving.idle_options import warn_of_idle_options, without_warning
 from innerconvex.solving.loading import LoadedPlan, Run
 from innerconvex.solving.options import runtime_options, seconds_of
-from innerconvex.solving.progress import IterationTable
+from innerconvex.solving.progress import IterationTable, StepTable, table_for
 from innerconvex.solving.warm_starts import present_multipliers, warm_start
 from innerconvex.structure.opaque import OpaqueCall
 
@@ -56,7 +56,7 @@ class Solver:
         max_newton_steps: A cap on the work. By default it is 100 for each allowed iteration.
         explore: Whether to go on from other starts after the first descent, until the time limit or
             `max_newton_steps`. With neither, it ends after 30 starts in a row that gain nothing.
-        verbose: Whether solves print an iteration table.
+        verbose: `True` prints a row for each iterate, and 2 a row for each Newton step.
     """
 
     def __init__(
@@ -72,7 +72,7 @@ class Solver:
         penalty: Literal["auto", "slack", "cost"] | float = "auto",
         max_newton_steps: int | None = None,
         explore: bool = False,
-        verbose: bool = False,
+        verbose: int = False,
     ) -> None:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a Problem, not {type(problem).__name__}; see Problem.from_nlp")
@@ -131,7 +131,7 @@ class Solver:
         callback: Callable[[Iterate], object] | None = None,
         *,
         multipliers: tuple[Any, Any] | None = None,
-        verbose: bool | None = None,
+        verbose: int | None = None,
     ) -> Result:
         """Solve the problem. Ctrl-C stops the solve and returns the best point, as `interrupted`.
 
@@ -153,7 +153,7 @@ class Solver:
         time_limit: float | None,
         callback: Callable[[Iterate], object] | None,
         multipliers: tuple[Any, Any] | None,
-        verbose: bool | None,
+        verbose: int | None,
         may_explore: bool,
     ) -> Result:
         if isinstance(x0, Result):
@@ -161,17 +161,18 @@ class Solver:
             multipliers = lent if multipliers is None else multipliers
         limit = math.inf if time_limit is None else seconds_of(time_limit)
         warm = b"" if multipliers is None else self._pack_multipliers(multipliers)
-        table = IterationTable() if (self._options["verbose"] if verbose is None else verbose) else None
+        table = table_for(self._options["verbose"] if verbose is None else verbose)
         observer = None if callback is None and table is None else self._observer(callback, table)
+        listener = table.add_step if isinstance(table, StepTable) else None
         checked, result = self._checked, None
         if not checked.is_pending and _is_flat(x0) and (parameters is None or _is_flat(parameters)):
             # The binding checks lengths and finiteness itself, much faster than NumPy would.
             given = b"" if parameters is None else parameters.tobytes()
-            result = checked.loaded.attempt(x0.tobytes(), given, warm, limit, observer, may_explore)
+            result = checked.loaded.attempt(x0.tobytes(), given, warm, limit, observer, may_explore, listener)
         if result is None:
             values = self._pack_parameters(parameters)
             start = None if x0 is None else self._pack_start(x0, values).tobytes()
-            run = Run(start, values.tobytes(), warm, limit, observer, may_explore)
+            run = Run(start, values.tobytes(), warm, limit, observer, may_explore, listener)
             result = checked.solve(run) if checked.is_pending else checked.loaded.solve(run)
         if table:
             table.close(result)

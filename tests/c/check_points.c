@@ -8,14 +8,15 @@ int main(void) {
     const ic_plan *p = &ic_exported_plan;
     for (double of_violation; take(&of_violation, 1);) {
         if (!take(parameters, IC_PARAMETERS) || !take(x, IC_VARIABLES) || !take(multipliers, IC_SOURCES)) return 1;
-        ic_solver s;
-        ic_begin_solve(&s, p, &ic_exported_options, &no_hooks, &(ic_input){x, parameters, NULL, INFINITY, NULL},
+        ic_solver solver;
+        ic_state *s = &solver.state;
+        ic_begin_solve(&solver, p, &ic_exported_options, &no_hooks, &(ic_input){x, parameters, NULL, INFINITY, NULL},
                        workspace.memory);
-        if (!ic_set_out(&s, NULL)) return 2;
-        for (int i = 0; i < p->rows; i++) s.duals.multiplier[i] = p->row_side[i] * multipliers[p->row_source[i]];
-        if (of_violation) ic_certify_least_violation(&s.certificate, &s.duals, 1);
-        else ic_certify_optimum(&s.certificate, &s.duals, 0);
-        const double found[] = {s.certificate.kind, s.record.at_best.cost - s.certificate.bound};
+        if (!ic_initialise(s, &solver.certificate, (ic_start){0})) return 2;
+        for (int i = 0; i < p->rows; i++) s->duals.multiplier[i] = p->row_side[i] * multipliers[p->row_source[i]];
+        if (of_violation) ic_certify_least_violation(&solver.certificate, &s->duals, 1);
+        else ic_certify_optimum(&solver.certificate, &s->duals, 0);
+        const double found[] = {solver.certificate.kind, s->incumbent.at_best.cost - solver.certificate.bound};
         give(found, 2);
     }
     return 0;

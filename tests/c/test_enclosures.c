@@ -1,7 +1,7 @@
 /* Random formulas of every operation: their enclosures hold densely sampled values, and their slopes match differences. */
 #include "between/enclosures.c"
 #include "between/functions.c"
-#include "base/watch.c"
+#include "base/budget.c"
 #include "check.h"
 #include "model/program.c"
 #include "model/slopes.c"

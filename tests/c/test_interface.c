@@ -109,6 +109,18 @@ static void check_bad_input(void) {
     CHECK(flight_solve(NULL, NULL, NULL, NULL, &workspace, NULL) == FLIGHT_INVALID_INPUT);
 }
 
+static void hear_step(void *context, const flight_step_report *report) {
+    CHECK(report->number == ++*(double *)context && report->length >= 0 && report->length <= 1);
+    CHECK(report->number > 1 || !strcmp(report->phase, "convex") || !strcmp(report->phase, "phase_one"));
+    patience += !strcmp(report->rules, "second_start");
+}
+
+static void check_step_reports(void) {
+    reset("step reports");
+    settings.step = hear_step, patience = 0;
+    CHECK(solve() == FLIGHT_CONVERGED && result.cost == full.cost && ticks == full.newton_steps && patience == 1);
+}
+
 int main(void) {
     reset("defaults");
     CHECK(flight_solve(NULL, NULL, NULL, NULL, &workspace, &full) == FLIGHT_CONVERGED && full.admissible);
@@ -120,6 +132,7 @@ int main(void) {
     check_stopping("cap on iterations", by_iterations, FLIGHT_ITERATION_LIMIT);
     check_warm_start();
     check_bad_input();
+    check_step_reports();
 
     reset("loose tolerance");
     settings.tolerance = 1e-2;

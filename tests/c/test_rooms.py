@@ -1,6 +1,7 @@
 """The runtime's layers: includes and calls point one way, and each tuning constant has a name."""
 
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -34,7 +35,7 @@ def test_includes_point_one_way(path):
 
 
 DEFINED = {
-    name: level(path)
+    name: path
     for path, text in SOURCES.items()
     for name in re.findall(r"^(?:IC_[A-Z_]+|static inline) [\w ]+?\*?(ic_\w+)\([^;{]*\{", text, re.MULTILINE)
 }
@@ -43,7 +44,36 @@ DEFINED = {
 @each_source
 def test_calls_point_one_way(path):
     """One translation unit would let a file call whatever happens to be declared before it."""
-    assert all(DEFINED[name] <= level(path) for name in re.findall(r"\b(ic_\w+)\(", SOURCES[path]))
+    assert all(level(DEFINED[name]) <= level(path) for name in re.findall(r"\b(ic_\w+)\(", SOURCES[path]))
+
+
+def test_no_files_call_each_other_in_a_circle():
+    callees = {path: {DEFINED[name] for name in re.findall(r"\b(ic_\w+)\(", text)} for path, text in SOURCES.items()}
+    graph = {path: called - {path} for path, called in callees.items() if path.suffix == ".c"}
+    order = list(TopologicalSorter(graph).static_order())  # which names a circle if there is one
+    assert order.index(RUNTIME / "step" / "barrier.c") < order.index(RUNTIME / "outer" / "drive.c")
+
+
+@pytest.mark.parametrize(
+    ("field", "writer"),
+    [
+        (r"duals(?:\.|->)barrier", "barrier.c"),
+        (r"duals(?:\.|->)penalty", "penalty.c"),
+        (r"penalty(?:\.|->)weight", "penalty.c"),
+        (r"newton(?:\.|->)damping", "damping.c"),
+        (r"damping(?:\.|->)weight", "damping.c"),
+        (r"model(?:\.|->)(?:proximal|radius)", "damping.c"),
+        (r"hessian(?:\.|->)(?:kind|correction)", "hessian.c"),
+    ],
+)
+def test_each_parameter_of_a_step_has_one_writer(field, writer):
+    writers = {path for path, text in SOURCES.items() if re.search(rf"{field} [-+*/]?= ", text)}
+    assert writers == {RUNTIME / "step" / writer}
+
+
+def test_only_the_outer_loop_and_its_callers_see_the_whole_solver():
+    seeing = {path for path, text in SOURCES.items() if re.search(r"\bic_solver\b", text)}
+    assert min(map(level, seeing)) == ROOMS.index("outer")
 
 
 @each_source

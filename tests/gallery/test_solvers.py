@@ -4,10 +4,10 @@ import casadi as ca
 import numpy as np
 import pytest
 from export.building import C_TESTS, CLANG_SANITIZED, GCC, assert_identical, compile_export, link, run, solve_cases
-from solver.manoeuvring import with_options
 
 import innerconvex as ic
 from benchmarks.support import parametric
+from benchmarks.support.ablation import with_options
 from innerconvex.gallery import EXAMPLES
 
 LARGE = ("swap", "crossing", "landing", "parking", "launch")  # slow under the sanitizers

@@ -4,10 +4,11 @@ import casadi as ca
 import numpy as np
 import pytest
 from judging import FEASIBILITY, Model
-from solver.manoeuvring import model_of, with_options
+from solver.manoeuvring import model_of
 
 import innerconvex as ic
 from benchmarks.support import manoeuvres
+from benchmarks.support.ablation import with_options
 from benchmarks.support.closed_loop import Controller
 
 

@@ -43,8 +43,8 @@ def test_an_option_that_is_said_to_have_no_effect_has_none(options):
         ({"penalty": 5}, "penalty=5"),
     ],
 )
-def test_an_option_that_serves_only_the_restoration(options, text):
-    with one_warning(f"{text} is used only to restore feasibility"):
+def test_the_options_of_convex_steps_warn_once_and_not_from_a_pickle(options, text):
+    with one_warning(f"{text} has no effect"):
         pickle.loads(pickle.dumps(ic.Solver(ic.Problem.from_nlp(CIRCLE, lbg=1, ubg=1), **options)))
 
 

@@ -189,7 +189,7 @@ def _plan(solver: Built) -> dict[str, str]:
         "index_type": "int16_t" if largest <= np.iinfo(np.int16).max else "int32_t",
         "has_equalities": str(int(sizes["nonlinear_end"] > sizes["inequality_end"])),
         "has_kinks": str(int(sizes["branch_end"] > sizes["trust_end"])),
-        "chooses_loop": str(int(solver.options["loop"] != 0)),
+        "chooses_loop": str(int(bool(solver.options["loop"] or solver.options["slack_alone"]))),
         "explores": str(sizes["explores"]),
         "has_spans": str(int(sizes["spans"] > 0)),
         "keeps_rows": str(int(sizes["kept"] > 0)),

@@ -201,7 +201,7 @@ def _store_bending(
     sizes = tables.sizes
     freedom = sizes["order"] - sizes["kept"] - (sizes["rows"] - sizes["inequality_end"])
     freedom -= sizes["unknowns"] - sizes["variables"]
-    detours = [number for number, row in enumerate(rows) if row.role is Role.INEQUALITY and row in not_convex]
+    nonconvex = [number for number, row in enumerate(rows) if row.role is Role.INEQUALITY and row in not_convex]
     has_horizon = sizes["nonlinear_end"] - sizes["inequality_end"] >= _FEWEST_GAUSS_NEWTON_ROWS
     bending = (pair for pair in zip(groups, blocks, strict=True) if has_horizon and pair[0].piece.second_order)
     coordinates = {
@@ -214,8 +214,8 @@ def _store_bending(
     }
     has_convex_cones = all(group.is_convex for group in groups if group.cones)
     sizes["has_convex_rows"] = int(has_convex_cones and all(row.role is Role.COST for row in not_convex))
-    sizes.update(cost_bends=int(has_horizon and len(coordinates) >= max(freedom, 1)), detours=len(detours))
-    tables.indices(detour_row=detours)
+    sizes.update(cost_bends=int(has_horizon and len(coordinates) >= max(freedom, 1)), nonconvex=len(nonconvex))
+    tables.indices(nonconvex_row=nonconvex)
 
 
 def _store_unknowns(problem: SmoothProblem, basis: sp.csr_array, position: Integers, tables: Tables) -> None:

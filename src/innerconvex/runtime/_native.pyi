@@ -1,5 +1,7 @@
 from collections.abc import Callable
 
+RULES: str  # the names of the heuristic rules, in the order of their bits in the option `switched_off`
+
 def load(sizes: dict[str, int], arrays: dict[str, bytes], options: dict[str, float], /) -> tuple[object, int, int]:
     """Return the handle, and the doubles that a solve and that derivatives need."""
 
@@ -12,6 +14,7 @@ def solve(
     callback: Callable[[bytes], object] | None,
     host: Callable[[int, bytearray, int], None] | None = None,
     may_explore: bool = True,
+    listener: Callable[..., object] | None = None,
     /,
 ) -> tuple[bytes, bytes] | None: ...
 def draw_starts(handle: object, start: bytes, parameters: bytes, seed: int, count: int, /) -> bytes: ...

@@ -1,7 +1,7 @@
 """Names the options that cannot apply to a problem.
 
-Under nonlinear equalities, `ic_descend` takes Newton steps for every method but linearisation. Convex steps then only
-restore feasibility, where they ignore the cost and never test for convergence.
+Under nonlinear equalities, every method but linearisation takes Newton steps alone, so the options of convex steps have
+nothing to act on.
 """
 
 from __future__ import annotations
@@ -48,10 +48,10 @@ def _idle(options: Mapping[str, Any], terms: Mapping[str, tuple[Any, ...]]) -> I
     chosen = {"": approximation_of(options["method"])} | {f" of term {name!r}": own[1] for name, own in terms.items()}
     for owner, method in chosen.items():
         if method is not None and not isinstance(method, Automatic):
-            yield f"method={method.name!r}{owner} is used only to restore feasibility when they fail"
+            yield f"method={method.name!r}{owner} has no effect"
     if options["stopping"] != "accuracy":
         yield f"stopping={options['stopping']!r} has no effect"
     if not isinstance(penalty := options["penalty"], str):
-        yield f"penalty={float(penalty):g} is used only to restore feasibility when they fail"
+        yield f"penalty={float(penalty):g} has no effect"
     elif penalty != "auto":
         yield f"penalty={penalty!r} has no effect"

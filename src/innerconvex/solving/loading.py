@@ -27,6 +27,7 @@ class Run(NamedTuple):
     time_limit: float = 0.0  # with none, the run only evaluates the start
     observer: Observer | None = None
     may_explore: bool = False
+    listener: Callable[..., object] | None = None  # takes the fields of each step's report
 
 
 class LoadedPlan:
@@ -70,12 +71,15 @@ class LoadedPlan:
         time_limit: float,
         observer: Observer | None,
         may_explore: bool,
+        listener: Callable[..., object] | None = None,
         host: Host | None = None,
     ) -> Result | None:
         """Return None if an argument has the wrong length, or is not finite."""
         if host is None and self.compiled.calls:
             host = self.host()
-        answer = _native.solve(self.handle, start, parameters, multipliers, time_limit, observer, host, may_explore)
+        answer = _native.solve(
+            self.handle, start, parameters, multipliers, time_limit, observer, host, may_explore, listener
+        )
         if answer is None:
             return None
         result = Result(self.context, *answer, parameters)

@@ -13,6 +13,7 @@ from innerconvex.convexify.automatic import Automatic
 from innerconvex.convexify.base import Approximation
 from innerconvex.convexify.linearisation import Linearisation
 from innerconvex.convexify.taylor import Taylor
+from innerconvex.solving.rules import switched_off
 
 FAST_LOOP, EXACT_LOOP, TRUST_LOOP = range(3)
 _NEWTON_STEPS_PER_ITERATION = 100
@@ -46,6 +47,7 @@ def runtime_options(options: dict[str, Any], approximations: Sequence[Approximat
         else _count(options, "max_newton_steps"),
         "slack_alone": int(penalty == "slack" or (penalty == "auto" and isinstance(method, Taylor))),
         "stop_on_decrease": int(stopping == "decrease"),
+        "switched_off": switched_off(),
     }
 
 

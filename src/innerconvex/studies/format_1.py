@@ -137,7 +137,7 @@ class Audit:
         is_same = (stored == present) | (np.isnan(stored) & np.isnan(present))
         if is_same.all():
             return True
-        # A value's rounding error follows its terms, not its size. Nudging the inputs reveals those.
+        # A value's rounding error follows its terms, not its size. Perturbing the inputs reveals those.
         slack, generator = _ROUNDING * np.abs(present), np.random.default_rng(0)
         for _ in range(_ROUNDING_SAMPLES):
             x, p = (given * (1 + _ROUNDING * generator.uniform(-1, 1, given.shape)) for given in (points, parameters))

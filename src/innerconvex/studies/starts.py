@@ -86,7 +86,7 @@ def generate_starts(solver: Solver, centre: Array, parameters: Array, count: int
 
 def _routes(solver: Solver, centre: Array, parameters: Array, count: int, seed: int) -> Array:
     """Return the runtime's starts, which clear the non-convex constraints. Without any, it has none that are better."""
-    count *= solver._plan.sizes["detours"] > 0 and not solver._calls
+    count *= solver._plan.sizes["nonconvex"] > 0 and not solver._calls
     own_seed = int(np.random.default_rng(seed).integers(2**32))
     drawn = (
         _native.draw_starts(solver._handle, centre.tobytes(), parameters.tobytes(), own_seed, count) if count else b""

@@ -36,7 +36,7 @@ static inline double *aligned(char *memory) {
 /* solving.c */
 typedef struct {
     PyThreadState *thread;
-    PyObject *callback, *host;
+    PyObject *callback, *host, *listener;
     double now, next_look;
     double *history;
     size_t used, capacity, variables;

@@ -3,8 +3,7 @@
 
 const ic_variant *variant = &ic_portable;
 
-#define METHOD(name)                                                                                                   \
-    { #name, name, METH_VARARGS, NULL }
+#define METHOD(name) {#name, name, METH_VARARGS, NULL}
 static PyMethodDef methods[] = {
     METHOD(load),    METHOD(load_loop), METHOD(solve),   METHOD(draw_starts),     METHOD(differentiate),
     METHOD(forward), METHOD(reverse),   METHOD(control), METHOD(control_between), {NULL, NULL, 0, NULL}};
@@ -15,5 +14,7 @@ PyMODINIT_FUNC PyInit__native(void) {
 #ifdef IC_HAS_AVX2
     if (__builtin_cpu_supports("avx2")) variant = &ic_avx2;
 #endif
-    return PyModule_Create(&definition);
+    PyObject *module = PyModule_Create(&definition);
+    if (module && PyModule_AddStringConstant(module, "RULES", IC_RULES(IC_WORD)) < 0) Py_CLEAR(module);
+    return module;
 }

@@ -61,6 +61,18 @@ static int keep_iterate(void *context, const ic_iterate *iterate) {
     return c->callback != Py_None && tell_callback(c, record, length);
 }
 
+/* An exception stays pending, and stops the solve at the next look for signals. */
+static void tell_listener(const void *listener, const ic_step_report *report) {
+    call *c = *(call *const *)listener;
+    PyEval_RestoreThread(c->thread);
+    if (!PyErr_Occurred())
+        Py_XDECREF(PyObject_CallFunction(c->listener, "issdddddd", report->number, report->phase, report->rules,
+                                         report->length, report->barrier, report->regularisation, report->cost,
+                                         report->primal_residual, report->dual_residual));
+    if (PyErr_Occurred()) c->next_look = 0;
+    c->thread = PyEval_SaveThread();
+}
+
 static void forgive_interrupt(void) {
     if (PyErr_Occurred() && PyErr_ExceptionMatches(PyExc_KeyboardInterrupt)) PyErr_Clear();
 }
@@ -105,7 +117,7 @@ ic_hooks begin_call(call *c, const ic_plan *plan, PyObject *report, ic_output *o
     c->variables = (size_t)plan->variables;
     c->next_look = read_clock(c) + SIGNAL_INTERVAL;
     c->thread = PyEval_SaveThread();
-    return (ic_hooks){read_clock, look_for_signals, keep_iterate, call_host, c};
+    return (ic_hooks){read_clock, look_for_signals, keep_iterate, call_host, c, NULL, NULL};
 }
 
 /* Takes the GIL back. Returns the report, whose reference it takes over, and the history. */
@@ -149,10 +161,11 @@ PyObject *solve(PyObject *module, PyObject *arguments) {
     Py_ssize_t start_length, parameters_length, multipliers_length;
     double time_limit;
     int may_explore = 1;
-    call c = {.host = Py_None};
+    call c = {.host = Py_None, .listener = Py_None}, *const own = &c;
     (void)module;
-    if (!PyArg_ParseTuple(arguments, "Oz#y#y#dO|Op", &capsule, &start, &start_length, &parameters, &parameters_length,
-                          &multipliers, &multipliers_length, &time_limit, &c.callback, &c.host, &may_explore))
+    if (!PyArg_ParseTuple(arguments, "Oz#y#y#dO|OpO", &capsule, &start, &start_length, &parameters, &parameters_length,
+                          &multipliers, &multipliers_length, &time_limit, &c.callback, &c.host, &may_explore,
+                          &c.listener))
         return NULL;
     const loaded_plan *loaded = PyCapsule_GetPointer(capsule, NULL);
     if (!loaded) return NULL;
@@ -171,7 +184,8 @@ PyObject *solve(PyObject *module, PyObject *arguments) {
         ic_options options = loaded->options;
         ic_output output;
         options.explore *= may_explore;
-        const ic_hooks hooks = begin_call(&c, plan, report, &output);
+        ic_hooks hooks = begin_call(&c, plan, report, &output);
+        if (c.listener != Py_None) hooks.step = tell_listener, hooks.listener = &own;
         answer = end_call(&c, plan, report, variant->solve(plan, &options, &hooks, &input, &output, aligned(memory)),
                           &output);
     }

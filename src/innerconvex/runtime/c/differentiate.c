@@ -4,13 +4,13 @@
 
 /* All that lasts from the preparation to the passes. It begins the caller's memory. */
 typedef struct {
-    ic_solver s;
+    ic_solver solver;
     ic_linearisation lin;
     ic_options options;
     ic_hooks hooks;
 } prepared;
 
-enum { IC_PREPARED_SIZE = 640 }; /* doubles, on every machine */
+enum { IC_PREPARED_SIZE = 680 }; /* doubles, on every machine */
 typedef char ic_prepared_fits[sizeof(prepared) <= IC_PREPARED_SIZE * sizeof(double) ? 1 : -1];
 
 IC_OPTIONAL size_t ic_derivatives_size(const ic_plan *plan) {
@@ -21,15 +21,15 @@ IC_OPTIONAL size_t ic_derivatives_size(const ic_plan *plan) {
 }
 
 /* An answer that is all tiny says nothing of the units, unless the model's own guess is tiny too. */
-static void take_small_answer_as_zero(ic_solver *s) {
+static void take_small_answer_as_zero(ic_state *s) {
     const ic_plan *p = s->whole;
     for (int j = 0; j < p->variables; j++) s->bookmark[j] = s->trial.values[p->guess[j]];
     if (ic_typical_size(s->trial.values, p->variables) >= IC_NOISE ||
         ic_typical_size(s->bookmark, p->variables) < IC_NOISE)
         return;
-    s->sizes.is_noise = 1;
-    ic_clear(s->sizes.corrected, p->unknowns);
-    ic_take_bearings(s);
+    s->scaling.is_noise = 1;
+    ic_clear(s->scaling.corrected, p->unknowns);
+    ic_take_scaling(s);
 }
 
 #define IC_CONFIRMING_TOLERANCE 1e-9 /* which tells the active constraints from the others */
@@ -41,7 +41,7 @@ static void take_small_answer_as_zero(ic_solver *s) {
 IC_OPTIONAL ic_smoothness ic_differentiate(const ic_plan *plan, const ic_options *options, const ic_input *answer,
                                            int *culprit, double *memory) {
     prepared *own = (prepared *)(void *)memory;
-    ic_solver *s = &own->s;
+    ic_state *s = &own->solver.state;
     ic_cursor cursor = {memory, IC_PREPARED_SIZE};
     *culprit = -1;
     own->hooks = (ic_hooks){0};
@@ -53,14 +53,14 @@ IC_OPTIONAL ic_smoothness ic_differentiate(const ic_plan *plan, const ic_options
     own->options.absolute_tolerance = 0;
     own->lin.s = s;
     ic_lay_out_linearisation(&own->lin, plan, &cursor);
-    ic_begin_solve(s, plan, &own->options, &own->hooks, answer, memory + cursor.used);
+    ic_begin_solve(&own->solver, plan, &own->options, &own->hooks, answer, memory + cursor.used);
     take_small_answer_as_zero(s);
-    const double cost = s->record.at_best.cost;
-    ic_search(s);
+    const double cost = s->incumbent.at_best.cost;
+    ic_search(&own->solver, NULL);
     const double share = ic_max(options->tolerance, IC_BOUGHT_COST);
     const double allowed = ic_max(share * fabs(cost), ic_max(options->absolute_tolerance, IC_LOOSEST_NEAR_ZERO));
-    if (!s->record.at_best.admissible || s->watch.stopped ||
-        !(fabs(cost - s->record.at_best.cost) <= IC_SAME_ANSWER * allowed))
+    if (!s->incumbent.at_best.admissible || s->budget.stopped ||
+        !(fabs(cost - s->incumbent.at_best.cost) <= IC_SAME_ANSWER * allowed))
         return IC_NO_OPTIMUM;
     return ic_prepare_derivatives(&own->lin, culprit);
 }

@@ -1,9 +1,9 @@
 /* base: what every other layer stands on.
  *
- * Offers    the plan, the caller's types, vector helpers, the workspace's cursor, and the watch.
- * Writes    ic_watch is written only here, except that a loop counts its own steps and iterations.
+ * Offers    the plan, the caller's types, vector helpers, the workspace's cursor, and the budget.
+ * Writes    ic_budget is written only here, except that a loop counts its own steps and iterations.
  *           Any function may write the scratch, and none expects it to survive a call to another file.
- * Failures  none. A stop is not an error: it sets watch->stopped, and every loop looks at that.
+ * Failures  none. A stop is not an error: it sets budget->stopped, and every loop looks at that.
  */
 #ifndef IC_BASE_H
 #define IC_BASE_H
@@ -39,9 +39,9 @@ typedef enum {
     IC_OUT_OF_STEPS, /* or of iterations */
     IC_CALLED_OFF,   /* by the caller */
     IC_DIVERGING,
-    /* These end only a descent. */
+    /* These end only a local solve. */
     IC_DROPPED, /* it cannot beat the best point */
-    IC_WOKEN_UP /* it needs a row that was left out */
+    IC_NEEDS_ROWS /* it broke one that was screened */
 } ic_halt;
 
 /* The time and the work spent, and whether the solve must end. */
@@ -50,13 +50,14 @@ typedef struct {
     const ic_options *options;
     double time_limit, began, last_tick, spent[IC_ACCOUNTS];
     int iterations, newton_steps;
+    unsigned long fired; /* a bit for each ic_rule, since the last report */
     ic_halt stopped;
-} ic_watch;
+} ic_budget;
 
-IC_LINKAGE double ic_tick(ic_watch *watch, ic_account account);
-IC_LINKAGE void ic_stop(ic_watch *watch, ic_halt reason);
-IC_LINKAGE int ic_is_called_off(ic_watch *watch, ic_account account);
-IC_LINKAGE int ic_must_stop(ic_watch *watch);
+IC_LINKAGE double ic_tick(ic_budget *budget, ic_account account);
+IC_LINKAGE void ic_stop(ic_budget *budget, ic_halt reason);
+IC_LINKAGE int ic_is_called_off(ic_budget *budget, ic_account account);
+IC_LINKAGE int ic_must_stop(ic_budget *budget);
 
 typedef struct {
     double *form, *unknown;
@@ -70,7 +71,7 @@ typedef struct {
 typedef struct {
     const ic_plan *plan;
     const ic_options *options;
-    ic_watch *watch;
+    ic_budget *budget;
     ic_scratch scratch;
     const double *given;   /* the plan's slots, at the trial point */
     const double *reduced; /* the entries of B */
@@ -100,8 +101,11 @@ static inline int ic_slope_count(const ic_plan *p) { return p->row_start[p->rows
 #ifndef IC_MAY_HAVE_KINKS
 #define IC_MAY_HAVE_KINKS 1
 #endif
-#ifndef IC_MAY_CHOOSE_LOOP
+#ifndef IC_MAY_CHOOSE_LOOP /* another than the fast one, or one that minimises the slack alone */
 #define IC_MAY_CHOOSE_LOOP 1
+#endif
+#ifndef IC_MAY_SWITCH_OFF
+#define IC_MAY_SWITCH_OFF 1
 #endif
 #ifndef IC_MAY_EXPLORE
 #define IC_MAY_EXPLORE 1
@@ -112,6 +116,16 @@ static inline int ic_slope_count(const ic_plan *p) { return p->row_start[p->rows
 static inline ic_loop ic_loop_of(const ic_context *cx) {
     return IC_MAY_CHOOSE_LOOP ? (ic_loop)cx->options->loop : IC_LOOP_FAST;
 }
+static inline int ic_is_on(const ic_context *cx, ic_rule rule) {
+    return !(IC_MAY_SWITCH_OFF && cx->options->switched_off >> rule & 1);
+}
+
+/* The last condition of each heuristic: whether it is on. It is then noted for the next report. */
+static inline int ic_fires(const ic_context *cx, ic_rule rule) {
+    if (ic_is_on(cx, rule)) cx->budget->fired |= 1ul << rule;
+    return ic_is_on(cx, rule);
+}
+
 static inline int ic_explores(const ic_plan *p) { return IC_MAY_EXPLORE && p->explores; }
 static inline int ic_kink_count(const ic_plan *p) { return IC_MAY_HAVE_KINKS ? p->branch_end - p->trust_end : 0; }
 static inline int ic_has_spans(const ic_plan *p) { return IC_MAY_HAVE_SPANS && p->spans; }
@@ -130,7 +144,7 @@ static inline const ic_index *ic_guard_of(const ic_plan *p, int source) {
 }
 
 /* Each evaluation is then far dearer than a Newton step, and each expansion dearer still. */
-static inline int ic_is_hosted(const ic_plan *p) { return IC_MAY_CALL_HOST && p->calls; }
+static inline int ic_has_black_box(const ic_plan *p) { return IC_MAY_CALL_HOST && p->calls; }
 static inline int ic_keeps_rows(const ic_plan *p) { return IC_MAY_KEEP_ROWS && p->kept; }
 static inline int ic_has_nonlinear_equalities(const ic_plan *p) {
     return IC_MAY_HAVE_EQUALITIES && p->nonlinear_end > p->inequality_end;

@@ -2,6 +2,8 @@
 #ifndef IC_INTERFACE_H
 #define IC_INTERFACE_H
 
+#include "rules.h"
+
 /* runtime.c compiles every source as one unit with internal linkage, so that solvers can coexist. */
 #ifndef IC_LINKAGE
 #define IC_LINKAGE
@@ -82,6 +84,7 @@ typedef enum {
     X(loop)              /* an ic_loop */                                                        \
     X(explore)           /* an ic_exploration; the plan must allow it */                         \
     X(max_iterations) X(max_newton_steps)                                                        \
+    X(switched_off)      /* a bit for each ic_rule; only benchmarks and tests set any */         \
     X(slack_alone)       /* until a point is admissible, ignore the cost */                      \
     X(stop_on_decrease)  /* the paper's rule: stop once the cost falls by less than the tolerance */
 
@@ -113,6 +116,8 @@ typedef struct {
      * that those have led nowhere. Nonzero stops the solve. */
     int (*call)(void *context, int number, double *block, int size, int request);
     void *context;
+    void (*step)(const void *listener, const ic_step_report *report); /* after each Newton step */
+    const void *listener;
 } ic_hooks;
 
 typedef struct {

@@ -41,7 +41,7 @@ typedef IC_INDEX ic_index;
     X(hidden)         /* the last parameters, which are the runtime's: see between/between.h */  \
     X(span_registers) /* the most that a span's code needs */                                    \
     X(sample_entries) /* of W, in forms that move within a span */                               \
-    X(watched) X(detours) X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries)         \
+    X(watched) X(nonconvex) X(eliminated) X(settled) X(groups) X(cones) X(hessian_entries)         \
     X(order) X(kept) X(links) X(is_listed) X(factor_entries) X(widest_front)                     \
     X(fronts)         /* of the general elimination */                                           \
     X(stages)         /* the fronts of the staged one, which follow, or none */                  \
@@ -72,7 +72,7 @@ typedef IC_INDEX ic_index;
     /* Rows: the slot of the value, and the Jacobian in the forms with its linear part. */       \
     X(row_value) X(row_start) X(row_form) X(row_coefficient)                                     \
     X(row_source) X(row_side) /* whose bound it is: 1 upper, -1 lower, 0 neither */              \
-    X(detour_row)    /* [detours] the user's inequalities that are not proven convex */          \
+    X(nonconvex_row)    /* [detours] the user's inequalities that are not proven convex */          \
     X(simulated_unknown) X(simulated_value) X(simulated_slope) /* each with the slots of its row */ \
     X(branch_side) X(branch_margin) /* slots of each kink's switch, and of its signed distance */ \
     X(branch_step)   /* what crossing adds to a switch between cells, or 0 for one with two sides */ \

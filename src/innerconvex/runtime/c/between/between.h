@@ -5,7 +5,7 @@
  * fractions for each span, and then a ceiling for each row of each span.
  *
  * Offers    ic_solve_in, a whole solve, which repeats the search with other hidden parameters until a point is safe.
- * Writes    proof.c writes ic_findings, and margins.c the hidden parameters. safe_point.c keeps the best safe point,
+ * Writes    proof.c writes ic_findings, and back_offs.c the hidden parameters. safe_point.c keeps the best safe point,
  *           and alone tells the caller of iterates.
  * Failures  an enclosure that knows nothing has NaN bounds. A span that is neither proven nor refuted is left open, and
  *           then judged at dense samples.
@@ -13,7 +13,7 @@
 #ifndef IC_BETWEEN_H
 #define IC_BETWEEN_H
 
-#include "../strategy/strategy.h"
+#include "../outer/outer.h"
 
 /* For each s in [-1, 1], the quantity lies within `rest` of the parabola in s, and between `low` and `high`. */
 typedef struct {
@@ -100,21 +100,21 @@ IC_LINKAGE void ic_lay_out_safe_point(ic_safe_point *safe, const ic_plan *plan, 
 IC_LINKAGE void ic_see_iterate(void *safe, const ic_point *point, const ic_iterate *iterate);
 IC_LINKAGE int ic_see_answer(ic_safe_point *safe, ic_point *point);
 
-/* margins.c */
+/* back_offs.c */
 typedef struct {
     double *hidden;   /* for the next round */
-    double *survey;   /* [5][ceilings] each row across its span's window */
+    double *profile;  /* [5][ceilings] each row across its span's window */
     double *failures; /* [spans] */
-    int is_tight;     /* the usual margins left no admissible point */
-} ic_margins;
-IC_LINKAGE void ic_lay_out_margins(ic_margins *margins, const ic_plan *plan, ic_cursor *cursor);
-IC_LINKAGE void ic_reset_margins(ic_margins *margins, const ic_plan *plan);
-IC_LINKAGE void ic_set_margins(ic_margins *margins, const ic_findings *findings, ic_point *point);
-IC_LINKAGE int ic_trim_margins(ic_margins *margins, ic_point *point, const double *multipliers, double worth);
-IC_LINKAGE void ic_cap_ceilings(ic_margins *margins, const ic_plan *plan);
-IC_LINKAGE void ic_tighten_margins(ic_margins *margins, const ic_plan *plan);
+    int is_tight;     /* the usual back-offs left no admissible point */
+} ic_back_offs;
+IC_LINKAGE void ic_lay_out_back_offs(ic_back_offs *back_offs, const ic_plan *plan, ic_cursor *cursor);
+IC_LINKAGE void ic_reset_back_offs(ic_back_offs *back_offs, const ic_plan *plan);
+IC_LINKAGE void ic_set_back_offs(ic_back_offs *back_offs, const ic_findings *findings, ic_point *point);
+IC_LINKAGE int ic_trim_back_offs(ic_back_offs *back_offs, ic_point *point, const double *multipliers, double worth);
+IC_LINKAGE void ic_cap_ceilings(ic_back_offs *back_offs, const ic_plan *plan);
+IC_LINKAGE void ic_shrink_back_offs(ic_back_offs *back_offs, const ic_plan *plan);
 
-/* securing.c */
+/* tightening.c */
 IC_LINKAGE size_t ic_solve_size(const ic_plan *plan);
 IC_LINKAGE void ic_begin_solve(ic_solver *s, const ic_plan *plan, const ic_options *options, const ic_hooks *hooks,
                                const ic_input *input, double *workspace);

@@ -29,8 +29,8 @@ static inline ic_enclosure finished(ic_enclosure e, double terms) {
         const double vertex = -slope * slope / (4 * e.c2);
         low = ic_min(low, vertex), high = ic_max(high, vertex);
     }
-    const double reach = e.rest + IC_OWN_ROUNDING * (terms + e.rest);
-    e.low = ic_max(e.c0 + low - reach, e.low), e.high = ic_min(e.c0 + high + reach, e.high);
+    const double damping_radius = e.rest + IC_OWN_ROUNDING * (terms + e.rest);
+    e.low = ic_max(e.c0 + low - damping_radius, e.low), e.high = ic_min(e.c0 + high + damping_radius, e.high);
     return e;
 }
 

@@ -78,7 +78,7 @@ static int settles_piece(ic_findings *findings, const ic_point *point, ic_span s
     } while (ic_next_case(&cases));
     for (int row = 0; row < span.rows; row++) {
         if (upper[row] <= 0) continue;
-        const double allowed = ic_leeway(point->sizes, span.source + row);
+        const double allowed = ic_leeway(point->scaling, span.source + row);
         if (lower[row] > allowed) note_excess(findings, span, row, lower[row], middle);
         is_settled &= upper[row] <= ic_max(allowed, IC_KNOWN_EXCESS * findings->excess[span.first + row]);
     }
@@ -100,7 +100,7 @@ static ic_finding prove_span(ic_findings *findings, const ic_point *point, ic_sp
     for (int pieces = 1; begin < 1 && (is_thorough || *finding == IC_PROVEN); pieces++) {
         const int is_settled = settles_piece(findings, point, span, begin + width / 2, width / 2);
         const int is_spent = pieces == IC_MOST_PIECES ||
-                             (pieces % IC_PIECES_PER_LOOK == 0 && ic_is_called_off(point->cx->watch, IC_EVALUATING));
+                             (pieces % IC_PIECES_PER_LOOK == 0 && ic_is_called_off(point->cx->budget, IC_EVALUATING));
         if (!is_settled && width > IC_NARROWEST_PIECE && !is_spent) {
             width /= 2;
             continue;
@@ -117,7 +117,7 @@ static ic_finding prove_span(ic_findings *findings, const ic_point *point, ic_sp
 IC_LINKAGE ic_finding ic_prove(ic_findings *findings, const ic_point *point, int is_thorough) {
     const ic_span suspect = findings->suspect;
     ic_finding worst = IC_PROVEN;
-    ic_tick(point->cx->watch, IC_UNBOOKED);
+    ic_tick(point->cx->budget, IC_UNBOOKED);
     findings->violation = 0;
     if (suspect.guard) worst = prove_span(findings, point, suspect, is_thorough);
     IC_EACH_SPAN(span, point->cx->plan) {
@@ -126,7 +126,7 @@ IC_LINKAGE ic_finding ic_prove(ic_findings *findings, const ic_point *point, int
         const ic_finding own = prove_span(findings, point, span, is_thorough);
         if (own < worst) worst = own, findings->suspect = span;
     }
-    ic_tick(point->cx->watch, IC_EVALUATING);
+    ic_tick(point->cx->budget, IC_EVALUATING);
     return worst;
 }
 
@@ -143,7 +143,7 @@ IC_LINKAGE ic_finding ic_sample_open_spans(ic_findings *findings, ic_point *poin
         IC_EACH_SPAN(span, p)
             for (int k = 0; findings->finding[span.number] != IC_PROVEN && k < 2 * span.rows; k++) {
                 const double value = point->values[p->source_value[span.source + k]];
-                if (value <= ic_leeway(point->sizes, span.source + k % span.rows)) continue;
+                if (value <= ic_leeway(point->scaling, span.source + k % span.rows)) continue;
                 note_excess(findings, span, k % span.rows, isnan(value) ? INFINITY : value,
                             fractions[2 * span.number + k / span.rows]);
             }

@@ -10,14 +10,15 @@ IC_LINKAGE void ic_lay_out_safe_point(ic_safe_point *safe, const ic_plan *p, ic_
     safe->verdicts = ic_take(cursor, p->guards);
 }
 
-static void pass_to_caller(ic_safe_point *safe, ic_watch *watch, const ic_iterate *iterate) {
+static void pass_to_caller(ic_safe_point *safe, ic_budget *budget, const ic_iterate *iterate) {
     safe->iterations++;
-    if (watch->hooks->iterate && watch->hooks->iterate(watch->hooks->context, iterate)) ic_stop(watch, IC_CALLED_OFF);
-    if (safe->iterations >= watch->options->max_iterations) ic_stop(watch, IC_OUT_OF_STEPS);
+    if (budget->hooks->iterate && budget->hooks->iterate(budget->hooks->context, iterate))
+        ic_stop(budget, IC_CALLED_OFF);
+    if (safe->iterations >= budget->options->max_iterations) ic_stop(budget, IC_OUT_OF_STEPS);
 }
 
 static int has_room(const ic_safe_point *safe, const ic_point *point) {
-    return safe->iterations < point->cx->watch->options->max_iterations;
+    return safe->iterations < point->cx->budget->options->max_iterations;
 }
 
 /* A proof is of the plan's formula for the path. Where that is an integrator's, it only counts as a check. */
@@ -36,7 +37,7 @@ static void keep_safe_point(ic_safe_point *safe, const ic_point *point, const ic
     safe->verdict = point->verdict;
     ic_copy(safe->x, point->values, p->variables);
     give_verdicts(&safe->findings, p, safe->verdicts);
-    pass_to_caller(safe, point->cx->watch, iterate);
+    pass_to_caller(safe, point->cx->budget, iterate);
 }
 
 /* Hears of each iterate of a round, which is admissible only at the nodes and the samples. */
@@ -53,14 +54,14 @@ IC_LINKAGE void ic_see_iterate(void *context, const ic_point *point, const ic_it
         told.admissible = 0;
         told.violation = ic_max(told.violation, safe->findings.violation);
     }
-    const int is_later_start = safe->iterations >= 0 && point->cx->watch->iterations == 0;
-    if (!safe->verdict.admissible && !is_later_start) pass_to_caller(safe, point->cx->watch, &told);
+    const int is_later_start = safe->iterations >= 0 && point->cx->budget->iterations == 0;
+    if (!safe->verdict.admissible && !is_later_start) pass_to_caller(safe, point->cx->budget, &told);
 }
 
 /* Judges the admissible end of a round thoroughly, and keeps it if it is the best. Returns whether it is safe.
  * The point's slots may be spoilt, but for its variables. */
 IC_LINKAGE int ic_see_answer(ic_safe_point *safe, ic_point *point) {
-    ic_watch *watch = point->cx->watch;
+    ic_budget *budget = point->cx->budget;
     const ic_verdict verdict = point->verdict;
     if (safe->verdict.admissible &&
         !memcmp(safe->x, point->values, (size_t)point->cx->plan->variables * sizeof(double)))
@@ -75,9 +76,9 @@ IC_LINKAGE int ic_see_answer(ic_safe_point *safe, ic_point *point) {
                                     .violation = verdict.violation,
                                     .predicted_cost = NAN,
                                     .merit = verdict.cost,
-                                    .time = ic_tick(watch, IC_UNBOOKED),
+                                    .time = ic_tick(budget, IC_UNBOOKED),
                                     .admissible = 1,
-                                    .newton_steps = watch->newton_steps,
+                                    .newton_steps = budget->newton_steps,
                                     .x = point->values};
         keep_safe_point(safe, point, &iterate);
     }

@@ -9,17 +9,18 @@
 #ifndef IC_CERTIFICATE_H
 #define IC_CERTIFICATE_H
 
-#include "../record/record.h"
+#include "../incumbent/incumbent.h"
 
 typedef struct {
-    const ic_record *record;
+    const ic_incumbent *incumbent;
     ic_point *trial;
     ic_model *model;
     ic_newton *newton;
 
     ic_certificate_kind kind;
     ic_refusal refusal;  /* why the last check failed */
-    unsigned incumbent;  /* the number of the best point that the last check was about */
+    unsigned number;     /* the number of the best point that the last check was about */
+    int culprit;         /* the source most to blame for infeasibility, or -1 for the most violated */
     double bound, limit; /* as in ic_output */
     double *point;       /* [variables] */
     double *multipliers; /* [sources] */
@@ -29,7 +30,7 @@ typedef struct {
 /* Whether a row yields to a quadratic penalty, in a check of the least violation. */
 static inline int ic_is_penalised(const ic_duals *duals, const ic_model *model, int row) {
     const ic_plan *p = duals->cx->plan;
-    return duals->give > 0 && row >= p->definition_end && row < p->nonlinear_end &&
+    return duals->dual_regularisation > 0 && row >= p->definition_end && row < p->nonlinear_end &&
            (row >= p->inequality_end || model->row_base[row] > 0);
 }
 
@@ -80,22 +81,23 @@ IC_LINKAGE int ic_certify_optimum(ic_certificate *certificate, const ic_duals *d
 IC_LINKAGE int ic_certify_crossed_bounds(ic_certificate *certificate, int source);
 IC_LINKAGE int ic_certify_settled_conflict(ic_certificate *certificate, int source);
 IC_LINKAGE int ic_certify_linear_conflict(ic_certificate *certificate, const ic_duals *duals);
-IC_LINKAGE int ic_certify_least_violation(ic_certificate *certificate, const ic_duals *duals, double give);
+IC_LINKAGE int ic_certify_least_violation(ic_certificate *certificate, const ic_duals *duals,
+                                          double dual_regularisation);
 
 /* divergence.c */
 IC_LINKAGE int ic_certify_divergence(ic_certificate *certificate);
 
 /* status.c */
-IC_LINKAGE void ic_lay_out_certificate(ic_certificate *certificate, const ic_record *record, ic_point *trial,
+IC_LINKAGE void ic_lay_out_certificate(ic_certificate *certificate, const ic_incumbent *incumbent, ic_point *trial,
                                        ic_model *model, ic_newton *newton, ic_cursor *cursor);
 IC_LINKAGE int ic_conclude(ic_certificate *certificate, ic_certificate_kind kind, ic_refusal refusal);
 IC_LINKAGE int ic_is_current(const ic_certificate *certificate);
 IC_LINKAGE void ic_carry_optimum(ic_output *output, const ic_output *earlier);
 IC_LINKAGE void ic_withdraw(ic_output *output, ic_refusal refusal);
-IC_LINKAGE ic_status ic_issue_status(ic_output *output, const ic_watch *watch);
+IC_LINKAGE ic_status ic_issue_status(ic_output *output, const ic_budget *budget);
 
 /* report.c */
-IC_LINKAGE void ic_report_work(ic_output *output, const ic_record *record, const ic_point *point,
+IC_LINKAGE void ic_report_work(ic_output *output, const ic_incumbent *incumbent, const ic_point *point,
                                const ic_model *model);
 IC_LINKAGE void ic_report(ic_output *output, ic_certificate *certificate, const ic_duals *duals);
 

@@ -22,7 +22,7 @@ IC_LINKAGE ic_duals ic_borrow_duals(const ic_duals *given, const ic_newton *newt
     own.cone_s = newton->cone_ds;
     own.mode = IC_HARD_ROWS;
     own.slack_end = p->inequality_end;
-    own.give = 0;
+    own.dual_regularisation = 0;
     ic_copy(own.multiplier, given->multiplier, p->rows);
     ic_copy(own.cone_z, given->cone_z, given->cx->cone_entries);
     IC_EACH(i, 0, p->inequality_end) own.multiplier[i] = ic_max(0, own.multiplier[i]);
@@ -90,7 +90,7 @@ static double keep_sign(correction *c, ic_duals *own, int i, double after) {
 
 static void correct_rows(correction *c, ic_duals *own, const ic_newton *newton, const ic_model *model) {
     const ic_plan *p = own->cx->plan;
-    double moved = 0, whole = own->multiplier[p->rows] * ic_square(ic_cost_size(own->sizes));
+    double moved = 0, whole = own->multiplier[p->rows] * ic_square(ic_cost_size(own->scaling));
     for (int i = 0; i < p->rows; i++) {
         const double change = newton->multiplier_direction[i], absorbed = newton->softness[i] * change * change;
         const double value = model->row_base[i], sum = own->multiplier[i] + change;
@@ -100,8 +100,8 @@ static void correct_rows(correction *c, ic_duals *own, const ic_newton *newton, 
         if (i < p->inequality_end && value < 0) c->found.slackness -= after * value;
         else c->found.violation += after * value;
         if (i < p->trust_end || i >= p->nonlinear_end) continue;
-        moved += ic_square(change * own->sizes->row[i]);
-        whole += ic_square(after * own->sizes->row[i]);
+        moved += ic_square(change * own->scaling->row[i]);
+        whole += ic_square(after * own->scaling->row[i]);
     }
     c->has_changed_hessian = moved > IC_SAME_HESSIAN * IC_SAME_HESSIAN * whole;
 }
@@ -135,7 +135,7 @@ static void correct_cones(correction *c, ic_duals *duals, ic_newton *newton, con
 static correction correct_multipliers(ic_newton *newton, ic_model *model, ic_duals *own, ic_demand demand) {
     const double root = ic_min(sqrt(demand.accuracy / demand.size), 0.5); /* of the tolerance */
     correction c = {.found.is_convex = ic_factorise_for_check(newton, model, own, demand)};
-    if (own->cx->watch->stopped) return c;
+    if (own->cx->budget->stopped) return c;
     ic_gradient_in_forms(own, model, own->cx->scratch.form);
     const double fall = fabs(ic_cancel_gradient(newton, model, own->cx->scratch.form));
     correct_rows(&c, own, newton, model);
@@ -155,7 +155,7 @@ static correction correct_multipliers(ic_newton *newton, ic_model *model, ic_dua
 #define IC_KEPT_MULTIPLIER 3       /* likewise, so that the next correction keeps its sign */
 
 static int is_suspect(const ic_duals *own, int i) {
-    return fabs(own->multiplier[i]) * own->sizes->row[i] > IC_SUSPECT_MULTIPLIER * ic_cost_size(own->sizes);
+    return fabs(own->multiplier[i]) * own->scaling->row[i] > IC_SUSPECT_MULTIPLIER * ic_cost_size(own->scaling);
 }
 
 /* Where rows oppose each other, multipliers of any size cancel, and their rounding error would drown the cost's slope.
@@ -164,7 +164,7 @@ IC_RARE void ic_shrink_multipliers(ic_newton *newton, ic_model *model, ic_duals 
     const ic_plan *p = own->cx->plan;
     double *forms = own->cx->scratch.form;
     ic_factorise_for_check(newton, model, own, demand);
-    if (own->cx->watch->stopped) return;
+    if (own->cx->budget->stopped) return;
     ic_clear(forms, p->forms);
     for (int k = p->row_start[p->rows]; k < p->row_start[p->rows + 1]; k++) forms[p->row_form[k]] = model->jacobian[k];
     ic_cancel_gradient(newton, model, forms);
@@ -177,34 +177,34 @@ IC_RARE void ic_shrink_multipliers(ic_newton *newton, ic_model *model, ic_duals 
 
 #define IC_MOST_DUAL_CORRECTIONS 8
 
-/* Corrects the borrowed multipliers at the centre. */
+/* Corrects the borrowed multipliers at the current iterate. */
 IC_LINKAGE ic_residuals ic_measure_residuals(ic_newton *newton, ic_model *model, ic_duals *own, ic_demand demand) {
     const double accuracy = demand.accuracy;
-    ic_watch *watch = own->cx->watch;
+    ic_budget *budget = own->cx->budget;
     double penalised = 0;
     int has_suspect = 0;
     ic_reset_step(model);
-    for (int i = 0; own->give == 0 && i < own->cx->plan->rows; i++) has_suspect |= is_suspect(own, i);
+    for (int i = 0; own->dual_regularisation == 0 && i < own->cx->plan->rows; i++) has_suspect |= is_suspect(own, i);
     if (has_suspect) ic_shrink_multipliers(newton, model, own, demand);
     for (int round = 1;; round++) {
         correction c = correct_multipliers(newton, model, own, demand);
         const double error = c.found.slackness + c.found.decrement;
-        const int has_failed = watch->stopped || !isfinite(error);
-        ic_tick(watch, IC_SOLVING);
+        const int has_failed = budget->stopped || !isfinite(error);
+        ic_tick(budget, IC_SOLVING);
         c.found.penalised = penalised += c.found.penalised;
         c.found.has_valid_multipliers = !has_failed && !c.has_wrong_sign && !c.has_changed_hessian;
-        const double gap = own->give > 0 ? error : error - c.found.violation;
+        const double gap = own->dual_regularisation > 0 ? error : error - c.found.violation;
         const int may_gain = !c.found.has_valid_multipliers || (gap > accuracy && c.absorbed > accuracy);
         if (has_failed || !may_gain || round == IC_MOST_DUAL_CORRECTIONS) return c.found;
     }
 }
 
-/* The lower bound that the borrowed multipliers give at the centre. Violations within their tolerances may put the cost
- * below it, but excuse only so much as leaves the quadratic model in force. */
+/* The lower bound that the borrowed multipliers give at the current iterate. Violations within their tolerances may put
+ * the cost below it, but excuse only so much as leaves the quadratic model in force. */
 IC_LINKAGE double ic_dual_bound(ic_certificate *certificate, ic_duals *own, int asks_convexity, ic_residuals *found) {
-    const ic_record *record = certificate->record;
-    const double cost = ic_min(certificate->model->row_base[record->cx->plan->rows], record->at_best.cost);
-    const ic_demand demand = {certificate->limit, ic_size_of_cost(record, cost), asks_convexity};
+    const ic_incumbent *incumbent = certificate->incumbent;
+    const double cost = ic_min(certificate->model->row_base[incumbent->cx->plan->rows], incumbent->at_best.cost);
+    const ic_demand demand = {certificate->limit, ic_size_of_cost(incumbent, cost), asks_convexity};
     *found = ic_measure_residuals(certificate->newton, certificate->model, own, demand);
     if (!found->has_valid_multipliers) return -INFINITY;
     return cost - found->slackness + ic_min(found->violation, sqrt(demand.accuracy * demand.size)) - found->decrement;

@@ -12,7 +12,7 @@ static void choose_softness(ic_duals *own, const ic_model *model, double accurac
         own->slack[i] = ic_min(multiplier > 0 ? accuracy / (multiplier * multiplier) : own->slack[i], IC_HUGE);
         own->slack_dual[i] = 1;
     }
-    for (int i = p->definition_end; own->give > 0 && i < p->inequality_end; i++)
+    for (int i = p->definition_end; own->dual_regularisation > 0 && i < p->inequality_end; i++)
         if (ic_is_penalised(own, model, i)) own->slack[i] = 0;
 }
 
@@ -100,7 +100,7 @@ IC_LINKAGE int ic_factorise_for_check(ic_newton *newton, ic_model *model, ic_dua
                 convexify_group(cx, &g, share - added, demand.size, newton->hessian);
         ic_form_matrix(newton, model);
         add_proximal_weights(newton, own, model, demand.size);
-        if (ic_factorise(&newton->factor, share == 1) || share == 1 || cx->watch->stopped) return share == 0;
+        if (ic_factorise(&newton->factor, share == 1) || share == 1 || cx->budget->stopped) return share == 0;
         added = share;
         share = is_convex ? 1 : share == 0 ? first : ic_min(1, IC_CONVEXIFICATION_RISE * share);
     }

@@ -20,8 +20,8 @@ IC_LINKAGE void ic_recover_eliminated(const ic_context *cx, double *multipliers,
     }
 }
 
-/* Keeps them by source, with the plain residuals that they leave at the centre. The Lagrangian's gradient in the
- * unknowns stays in the scratch. */
+/* Keeps them by source, with the plain residuals that they leave at the current iterate. The Lagrangian's gradient in
+ * the unknowns stays in the scratch. */
 IC_LINKAGE void ic_keep_multipliers(ic_certificate *certificate, const ic_duals *duals) {
     const ic_model *model = certificate->model;
     const ic_context *cx = model->cx;
@@ -60,5 +60,5 @@ IC_LINKAGE void ic_keep_minimiser(ic_certificate *certificate) {
     const ic_context *cx = certificate->model->cx;
     double *move = cx->scratch.unknown;
     ic_to_unknowns(cx, certificate->newton->direction, move);
-    IC_EACH(j, 0, cx->plan->variables) certificate->point[j] = certificate->model->centre[j] + move[j];
+    IC_EACH(j, 0, cx->plan->variables) certificate->point[j] = certificate->model->current[j] + move[j];
 }

@@ -2,10 +2,10 @@
  * sides. A border across which the model jumps for the worse, or off an equality, is a constraint instead. */
 #include "certificate.h"
 
-/* Whether the centre presses against this border. A wrong choice here can only make a check fail. */
+/* Whether the current iterate presses against this border. A wrong choice here can only make a check fail. */
 IC_LINKAGE int ic_presses_border(const ic_duals *duals, const ic_model *model, int k) {
     const ic_plan *p = duals->cx->plan;
-    const double *size = duals->sizes->row;
+    const double *size = duals->scaling->row;
     const int i = p->trust_end + k;
     return -model->row_base[i] / size[i] <= duals->multiplier[i] * size[i] / size[p->rows];
 }
@@ -19,16 +19,16 @@ IC_LINKAGE void ic_drop_distant_kinks(ic_duals *own, const ic_model *model) {
 #define IC_LEAST_JUMP 1e-6   /* of a row's size, and */
 #define IC_STEEPEST_KINK 100 /* times the distance to the border: a smaller change across it is no jump */
 
-/* Evaluates the centre on the far side of a border. The caller must apply the parameters again afterwards. */
+/* Evaluates the current iterate on the far side of a border. The caller must apply the parameters again afterwards. */
 IC_LINKAGE ic_jump ic_jump_across(ic_point *trial, const ic_model *model, const ic_duals *duals, int k) {
     const ic_plan *p = model->cx->plan;
-    const double *size = duals->sizes->row;
+    const double *size = duals->scaling->row;
     const double distance = fabs(model->row_base[p->trust_end + k] / size[p->trust_end + k]);
     double jump = 0, of_equalities = 0, price = 0, *side = trial->values + p->branch_side[k];
     const double held = *side;
     *side = ic_crossed_side(p, k, held);
     ic_apply_parameters(trial);
-    ic_evaluate_unknowns(trial, model->centre);
+    ic_evaluate_unknowns(trial, model->current);
     *side = held;
     for (int i = p->branch_end; i <= p->rows; i++) {
         const double value = ic_row_value(trial, i), change = value - model->row_base[i];
@@ -46,12 +46,12 @@ IC_LINKAGE ic_jump ic_jump_across(ic_point *trial, const ic_model *model, const 
 
 static void expand_on_present_sides(ic_certificate *certificate) {
     ic_apply_parameters(certificate->trial);
-    ic_evaluate_at(certificate->trial, certificate->record->best);
+    ic_evaluate_at(certificate->trial, certificate->incumbent->best);
     ic_expand(certificate->model, certificate->trial, IC_TANGENTS);
 }
 
-/* Returns the dual bound on the far side of the kinks that the centre presses against, or infinity if there are none.
- * The model is then as it was. */
+/* Returns the dual bound on the far side of the kinks that the current iterate presses against, or infinity if there
+ * are none. The model is then as it was. */
 IC_LINKAGE double ic_bound_across_kinks(ic_certificate *certificate, const ic_duals *duals) {
     ic_model *model = certificate->model;
     const ic_plan *p = model->cx->plan;

@@ -2,7 +2,7 @@
  * much that they would overshoot or push the wrong way. */
 #include "control.h"
 
-#define IC_STATE_NUDGE 1e-7 /* of a state, for a difference */
+#define IC_STATE_STEP 1e-7 /* of a state, for a difference */
 
 /* Fills how one period from this time of the plan changes a deviation: by itself, and through the feedback. */
 static void linearise_period(const ic_controller *c, double time, double *open, double *fed) {
@@ -15,15 +15,15 @@ static void linearise_period(const ic_controller *c, double time, double *open, 
     ic_copy(unmoved, c->point, loop->point);
     for (int column = 0; column < 2 * states; column++) {
         const int k = column % states, is_fed = column >= states;
-        const double nudge = IC_STATE_NUDGE * (1 + fabs(here[loop->state_entry[k]]));
+        const double offset = IC_STATE_STEP * (1 + fabs(here[loop->state_entry[k]]));
         ic_copy(c->point, here, loop->point);
-        if (!is_fed) c->point[loop->state_entry[k]] += nudge;
+        if (!is_fed) c->point[loop->state_entry[k]] += offset;
         for (int i = 0; is_fed && i < loop->controls; i++)
-            c->point[loop->first_control + i] += nudge * c->gains[i * states + k];
+            c->point[loop->first_control + i] += offset * c->gains[i * states + k];
         ic_advance_point(c, loop->period);
         for (int j = 0; j < states; j++)
             (is_fed ? fed : open)[k * states + j] =
-                (c->point[loop->state_entry[j]] - unmoved[loop->state_entry[j]]) / nudge;
+                (c->point[loop->state_entry[j]] - unmoved[loop->state_entry[j]]) / offset;
     }
 }
 

@@ -103,11 +103,13 @@ static void find_gains(const ic_controller *c, ic_linearisation *lin) {
         ic_clear(c->gains, loop->controls * loop->states);
 }
 
-/* An exploration ends anywhere, so the solver has to come back to its answer. */
-static void return_to_answer(ic_solver *s, const ic_input *input, const ic_output *output, double *workspace) {
+/* A start that lost ends anywhere, so the solver has to come back to its answer. */
+static void return_to_answer(ic_solver *solver, const ic_input *input, const ic_output *output, double *workspace) {
     const ic_input answer = {output->x, input->parameters, output->multipliers, INFINITY, output->hidden};
-    ic_begin_solve(s, s->whole, s->watch.options, s->watch.hooks, &answer, workspace);
-    if (ic_set_out(s, output->multipliers)) ic_recentre(&s->duals, &s->model, 1);
+    ic_state *s = &solver->state;
+    ic_begin_solve(solver, s->whole, s->budget.options, s->budget.hooks, &answer, workspace);
+    if (ic_initialise(s, &solver->certificate, (ic_start){.multipliers = output->multipliers}))
+        ic_recentre(&s->duals, &s->model, 1);
 }
 
 static double read_clock(const ic_hooks *hooks) { return hooks->clock ? hooks->clock(hooks->context) : 0; }
@@ -119,7 +121,7 @@ static void replan(const ic_controller *c, const ic_options *options, const ic_h
     const ic_seed seed = lasts(c, c->attempt) ? c->attempt : c->plan;
     const int is_warm = lasts(c, seed);
     ic_solver s;
-    ic_linearisation lin = {.s = &s};
+    ic_linearisation lin = {.s = &s.state};
     if (loop->has_feedback) ic_lay_out_linearisation(&lin, loop->plan, &rest);
     double *workspace = rest.memory + rest.used;
     if (is_warm)
@@ -142,9 +144,9 @@ static void replan(const ic_controller *c, const ic_options *options, const ic_h
     ic_tabulate_plan(c);
     if (!loop->has_feedback) return;
     const double began = read_clock(hooks);
-    s.watch.hooks = &(const ic_hooks){0};
-    s.watch.stopped = IC_RUNNING;
-    if (ic_explores(loop->plan)) return_to_answer(&s, &input, output, workspace);
+    s.state.budget.hooks = &(const ic_hooks){0};
+    s.state.budget.stopped = IC_RUNNING;
+    if (ic_explores(loop->plan) || s.has_left_answer) return_to_answer(&s, &input, output, workspace);
     find_gains(c, &lin);
     *c->reserve = read_clock(hooks) - began;
 }

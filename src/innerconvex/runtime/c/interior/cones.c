@@ -68,20 +68,20 @@ IC_LINKAGE void ic_add_cone_gradient(const ic_duals *duals, const ic_group *g, d
     add_to_forms(duals->cx, g, -1, duals->cone_z + g->cone_entry, forms);
 }
 
-/* Adds `factor` times the gradient of the barrier's restraining part. */
-IC_LINKAGE void ic_add_cone_restraint(const ic_duals *duals, const ic_group *g, double factor, double *forms) {
+/* Adds `factor` times the gradient of the barrier damping. */
+IC_LINKAGE void ic_add_cone_damping(const ic_duals *duals, const ic_group *g, double factor, double *forms) {
     const int lanes = g->lanes;
-    const double *s = duals->cone_s + g->cone_entry, *reach = duals->cone_reach + g->cone_lane;
+    const double *s = duals->cone_s + g->cone_entry, *damping_radius = duals->cone_damping_radius + g->cone_lane;
     double *lines = duals->cx->scratch.lane, *weight = lines + g->width * lanes;
     determinant(g, weight, s);
-    IC_EACH_LANE(l, lanes) weight[l] = factor * ic_restraint(weight[l], reach[l] * reach[l]);
+    IC_EACH_LANE(l, lanes) weight[l] = factor * ic_barrier_damping(weight[l], damping_radius[l] * damping_radius[l]);
     times_transposed(g, lines, s, 1, -1);
     for (int i = 0; i < g->width * lanes; i += lanes)
         IC_EACH_LANE(l, lanes) lines[i + l] *= weight[l];
     ic_scatter(g, forms, g->form, lines, g->width);
 }
 
-/* Keeps the head of z, and puts s and the rest of z on the central path for the centre's F. */
+/* Keeps the head of z, and puts s and the rest of z on the central path for the current iterate's F. */
 IC_LINKAGE void ic_centre_cones(ic_duals *duals, const ic_group *g) {
     const int lanes = g->lanes;
     double *s = duals->cone_s + g->cone_entry, *z = duals->cone_z + g->cone_entry;
@@ -211,7 +211,7 @@ IC_LINKAGE void ic_aim_cones(ic_newton *newton, const ic_duals *duals, const ic_
     IC_EACH_LANE(l, size) vector[l] = g->argument[l] - c.s[l];
     subtract_stiff(g, &c, offset, offset, vector, line);
     add_to_forms(newton->cx, g, 1, offset, forms);
-    if (target > 0) ic_add_cone_restraint(duals, g, -target, forms);
+    if (target > 0) ic_add_cone_damping(duals, g, -target, forms);
     ic_add_scaled(offset, -1, c.z, size);
 }
 

@@ -1,31 +1,31 @@
 /* The slacks and multipliers, the duality gap, and the gradient of the Lagrangian.
  *
- * A row with a slack has slack * slack_dual = target. An elastic row also has an overrun, priced at
- * the penalty, with overrun * overrun_dual = target. All three duals move by the same dz.
+ * A row with a slack has slack * slack_dual = target. An elastic row also has an elastic variable, priced at
+ * the penalty, with elastic * elastic_dual = target. All three duals move by the same dz.
  */
 #include "interior.h"
 
-IC_LINKAGE void ic_lay_out_duals(ic_duals *duals, const ic_sizes *sizes, ic_cursor *cursor) {
-    const ic_context *cx = sizes->cx;
-    double **const by_row[] = {&duals->multiplier,   &duals->slack,     &duals->slack_dual, &duals->overrun,
-                               &duals->overrun_dual, &duals->allowance, &duals->saved,      &duals->reach};
+IC_LINKAGE void ic_lay_out_duals(ic_duals *duals, const ic_scaling *scaling, ic_cursor *cursor) {
+    const ic_context *cx = scaling->cx;
+    double **const by_row[] = {&duals->multiplier,   &duals->slack,      &duals->slack_dual, &duals->elastic,
+                               &duals->elastic_dual, &duals->relaxation, &duals->saved,      &duals->damping_radius};
     duals->cx = cx;
-    duals->sizes = sizes;
+    duals->scaling = scaling;
     for (size_t k = 0; k < sizeof by_row / sizeof *by_row; k++) *by_row[k] = ic_take(cursor, ic_row_count(cx->plan));
     duals->cone_s = ic_take(cursor, cx->cone_entries);
     duals->cone_z = ic_take(cursor, cx->cone_entries);
     duals->cone_saved = ic_take(cursor, cx->cone_entries);
-    duals->cone_reach = ic_take(cursor, cx->cone_lanes);
+    duals->cone_damping_radius = ic_take(cursor, cx->cone_lanes);
 }
 
 IC_LINKAGE void ic_set_mode(ic_duals *duals, ic_mode mode) {
     const ic_plan *p = duals->cx->plan;
     duals->mode = mode;
-    duals->give = 0;
+    duals->dual_regularisation = 0;
     duals->slack_end = mode == IC_LINEAR_ROWS    ? p->linear_end
                        : mode == IC_ELASTIC_ROWS ? p->nonlinear_end
                                                  : p->inequality_end;
-    ic_clear(duals->overrun, p->rows);
+    ic_clear(duals->elastic, p->rows);
     ic_clear(duals->slack + duals->slack_end, p->rows - duals->slack_end);
 }
 
@@ -39,7 +39,7 @@ IC_LINKAGE int ic_pairs(const ic_duals *duals) {
 IC_LINKAGE double ic_gap(const ic_duals *duals) {
     const int first = duals->cx->plan->definition_end;
     double *line = duals->cx->scratch.lane, gap = ic_dot(duals->slack, duals->slack_dual, duals->slack_end);
-    gap += ic_dot(duals->overrun + first, duals->overrun_dual + first, ic_elastic_end(duals) - first);
+    gap += ic_dot(duals->elastic + first, duals->elastic_dual + first, ic_elastic_end(duals) - first);
     IC_EACH_SEEN_CONE_GROUP(g, duals) {
         ic_dot_lines(line, duals->cone_s + g.cone_entry, duals->cone_z + g.cone_entry, g.outputs + 1, g.lanes);
         for (int l = 0; l < g.count; l++) gap += line[l];
@@ -47,13 +47,18 @@ IC_LINKAGE double ic_gap(const ic_duals *duals) {
     return gap;
 }
 
-/* How far the cones' slacks are from their arguments, at the price of their heads. */
-IC_LINKAGE double ic_priced_cone_residual(const ic_duals *duals) {
+/* How far the cones' slacks are from their arguments, at the price of their heads. `largest` rises to the largest. */
+IC_LINKAGE double ic_priced_cone_residual(const ic_duals *duals, double *largest) {
     double sum = 0;
     IC_EACH_CONE_GROUP(g, duals->cx)
-        for (int l = 0; l < g.count; l++)
+        for (int l = 0; l < g.count; l++) {
+            const double *slack = duals->cone_s + g.cone_entry, price = duals->cone_z[g.cone_entry + l];
+            double priced = 0;
             for (int o = 0, at = l; o <= g.outputs; o++, at += g.lanes)
-                sum += duals->cone_z[g.cone_entry + l] * fabs(g.argument[at] - duals->cone_s[g.cone_entry + at]);
+                priced += price * fabs(g.argument[at] - slack[at]);
+            sum += priced;
+            *largest = ic_max(*largest, priced);
+        }
     return sum;
 }
 
@@ -65,9 +70,9 @@ IC_LINKAGE void ic_advance(ic_duals *duals, const ic_newton *newton, ic_lengths 
         duals->slack_dual[i] += dual * dz[i];
         duals->multiplier[i] += dual * dz[i];
     }
-    IC_EACH_OVERRUN(i, duals) {
-        duals->overrun[i] += primal * newton->overrun_direction[i];
-        duals->overrun_dual[i] -= dual * dz[i];
+    IC_EACH_ELASTIC(i, duals) {
+        duals->elastic[i] += primal * newton->elastic_direction[i];
+        duals->elastic_dual[i] -= dual * dz[i];
     }
     IC_EACH(i, duals->slack_end, duals->cx->plan->rows) duals->multiplier[i] += primal * dz[i];
     if (duals->mode == IC_LINEAR_ROWS) return;
@@ -97,25 +102,26 @@ IC_LINKAGE void ic_lagrangian_gradient(const ic_duals *duals, const ic_model *mo
 }
 
 /* The most that the Lagrangian's tangent changes over a typical move. The part of each multiplier that
- * only balances the barrier's restraint is left out. */
+ * only balances the barrier damping is left out. */
 IC_LINKAGE double ic_dual_error(const ic_duals *duals, const ic_model *model) {
     const ic_context *cx = duals->cx;
     double *net = cx->scratch.row, *forms = cx->scratch.form, *gradient = cx->scratch.order;
     ic_copy(net, duals->multiplier, cx->plan->rows + 1);
-    IC_EACH(i, 0, cx->plan->inequality_end) net[i] -= duals->barrier * ic_restraint(duals->slack[i], duals->reach[i]);
+    IC_EACH(i, 0, cx->plan->inequality_end)
+        net[i] -= duals->barrier * ic_barrier_damping(duals->slack[i], duals->damping_radius[i]);
     ic_from_rows(cx->plan, model->jacobian, net, forms);
     IC_EACH_CONE_GROUP(g, cx) {
         ic_add_cone_gradient(duals, &g, forms);
-        ic_add_cone_restraint(duals, &g, duals->barrier, forms);
+        ic_add_cone_damping(duals, &g, duals->barrier, forms);
     }
     ic_from_forms(cx, forms, gradient);
-    return ic_steepest(duals->sizes, gradient);
+    return ic_steepest(duals->scaling, gradient);
 }
 
 /* After the point has moved a little without the slacks. */
-IC_LINKAGE void ic_follow_margins(ic_duals *duals, const ic_point *point) {
+IC_LINKAGE void ic_follow_slacks(ic_duals *duals, const ic_point *point) {
     for (int i = 0; i < duals->cx->plan->inequality_end; i++) {
-        const double margin = duals->allowance[i] - ic_row_value(point, i);
+        const double margin = duals->relaxation[i] - ic_row_value(point, i);
         if (margin > IC_TRUE_MARGIN * duals->slack[i]) duals->slack[i] = margin;
     }
 }

@@ -28,22 +28,22 @@ static inline void add_logarithm(logarithms *all, double factor) {
 /* Measures the trial point with the slacks moved by `length`, which it leaves in trial_slack. */
 static ic_standing measure(ic_newton *newton, const ic_duals *duals, const ic_point *trial, double length) {
     const ic_plan *p = duals->cx->plan;
-    const ic_sizes *sizes = duals->sizes;
+    const ic_scaling *scaling = duals->scaling;
     double *scaled = duals->cx->scratch.row, *near = newton->previous_row, pull = 0;
     logarithms barrier = {0, 1};
     for (int i = 0; i < p->rows; i++) scaled[i] = ic_row_value(trial, i);
     IC_EACH(i, 0, p->inequality_end) {
-        const double margin = duals->allowance[i] - scaled[i],
+        const double margin = duals->relaxation[i] - scaled[i],
                      moved = duals->slack[i] + length * newton->slack_direction[i];
         const double slack = newton->trial_slack[i] = margin > IC_TRUE_MARGIN * moved ? margin : moved;
-        near[i] = ic_min(slack, duals->reach[i]);
+        near[i] = ic_min(slack, duals->damping_radius[i]);
         scaled[i] = slack - margin;
     }
-    IC_EACH(i, 0, p->rows) scaled[i] /= sizes->row[i];
+    IC_EACH(i, 0, p->rows) scaled[i] /= scaling->row[i];
     double residual = ic_dot(scaled, scaled, p->rows);
     for (int i = 0; i < p->inequality_end; i++) {
         add_logarithm(&barrier, near[i]);
-        pull += near[i] / duals->reach[i];
+        pull += near[i] / duals->damping_radius[i];
     }
     IC_EACH_CONE_GROUP(g, duals->cx)
         for (int l = 0; l < g.count; l++) {
@@ -53,10 +53,11 @@ static ic_standing measure(ic_newton *newton, const ic_duals *duals, const ic_po
                 determinant += o ? -s * s : s * s;
                 distance += fabs(trial->values[ic_cone_slots(&g)[o * g.count + l]] - s);
             }
-            residual += ic_square(distance / sizes->form[ic_head_forms(&g)[l]]);
-            const double reach = ic_square(duals->cone_reach[g.cone_lane + l]), nearer = ic_min(determinant, reach);
+            residual += ic_square(distance / scaling->form[ic_head_forms(&g)[l]]);
+            const double damping_radius = ic_square(duals->cone_damping_radius[g.cone_lane + l]),
+                         nearer = ic_min(determinant, damping_radius);
             add_logarithm(&barrier, sqrt(nearer));
-            pull += 0.5 * nearer / reach;
+            pull += 0.5 * nearer / damping_radius;
         }
     if (!isfinite(trial->verdict.violation)) residual = NAN;
     double cost = duals->multiplier[p->rows] * ic_row_value(trial, p->rows);
@@ -69,16 +70,17 @@ static double objective_slope(const ic_newton *newton, const ic_duals *duals) {
     const ic_plan *p = duals->cx->plan;
     double relative = 0;
     for (int i = 0; i < p->inequality_end; i++)
-        relative += newton->slack_direction[i] * (1 / duals->slack[i] - ic_restraint(duals->slack[i], duals->reach[i]));
+        relative += newton->slack_direction[i] *
+                    (1 / duals->slack[i] - ic_barrier_damping(duals->slack[i], duals->damping_radius[i]));
     IC_EACH_CONE_GROUP(g, duals->cx)
         for (int l = 0; l < g.count; l++) {
-            const double reach = duals->cone_reach[g.cone_lane + l], *s = duals->cone_s;
+            const double damping_radius = duals->cone_damping_radius[g.cone_lane + l], *s = duals->cone_s;
             double determinant = 0, product = 0;
             for (int o = 0, at = g.cone_entry + l; o <= g.outputs; o++, at += g.lanes) {
                 determinant += (o ? -1 : 1) * s[at] * s[at];
                 product += (o ? -1 : 1) * s[at] * newton->cone_ds[at];
             }
-            relative += product * (1 / determinant - ic_restraint(determinant, reach * reach));
+            relative += product * (1 / determinant - ic_barrier_damping(determinant, damping_radius * damping_radius));
         }
     double slope = duals->multiplier[p->rows] * newton->row_direction[p->rows] - duals->barrier * relative;
     for (int i = p->inequality_end; ic_has_spare_row(newton) && i < p->rows; i++)
@@ -103,7 +105,7 @@ static int must_descend(const line *ln, double length) {
            length * pow(-ln->slope / ln->cost_size, IC_SLOPE_POWER) > pow(ln->start.residual, IC_RESIDUAL_POWER);
 }
 
-/* The start, with the margins by which a later point must beat it. */
+/* The start, with the back-offs by which a later point must beat it. */
 static ic_standing entry_of(const line *ln) {
     return (ic_standing){(1 - IC_RESIDUAL_MARGIN) * ln->start.residual,
                          ln->start.objective - IC_OBJECTIVE_MARGIN * ln->cost_size * ln->start.residual};
@@ -115,7 +117,7 @@ static int is_acceptable(const line *ln, ic_standing trial, double length) {
     const double objective = trial.objective - IC_OBJECTIVE_ROUNDING * fabs(start.objective) - filter->noise;
     if (!(trial.residual <= IC_MOST_RESIDUAL * filter->residual_size) || !isfinite(objective)) return 0;
     if (objective - start.objective > IC_MOST_RISE * ic_max(fabs(start.objective), ln->cost_size)) return 0;
-    if (filter->tube > 0 && trial.residual > ic_max(filter->tube, start.residual)) return 0;
+    if (filter->infeasibility_cap > 0 && trial.residual > ic_max(filter->infeasibility_cap, start.residual)) return 0;
     if (filter->price > 0) return objective + filter->price * (trial.residual - start.residual) <= start.objective;
     for (int k = 0; k < filter->entries && k < IC_FILTER_SIZE; k++)
         if (trial.residual > filter->residual[k] && objective > filter->objective[k]) return 0;
@@ -137,21 +139,21 @@ static ic_standing try_length(const line *ln, double length) {
 #define IC_LONGEST_NEWTON_STEP 1e3 /* typical sizes, since the problem may have no minimum */
 
 static ic_lengths aim(ic_newton *newton, const ic_duals *duals, const ic_model *model, double correction) {
-    ic_tick(duals->cx->watch, IC_UNBOOKED);
+    ic_tick(duals->cx->budget, IC_UNBOOKED);
     const ic_lengths longest = ic_find_direction(newton, duals, model, duals->barrier, correction);
-    ic_tick(duals->cx->watch, IC_SOLVING);
-    const double by_barrier = ic_min(1 - duals->barrier / ic_cost_size(duals->sizes), IC_MOST_FRACTION);
+    ic_tick(duals->cx->budget, IC_SOLVING);
+    const double by_barrier = ic_min(1 - duals->barrier / ic_cost_size(duals->scaling), IC_MOST_FRACTION);
     const double fraction = duals->cx->plan->cones ? IC_CONE_FRACTION : ic_max(IC_LEAST_FRACTION, by_barrier);
-    const double room = IC_LONGEST_NEWTON_STEP / (ic_scaled_length(duals->sizes, newton->form_direction) + IC_TINY);
+    const double room = IC_LONGEST_NEWTON_STEP / (ic_scaled_length(duals->scaling, newton->form_direction) + IC_TINY);
     return (ic_lengths){ic_min(ic_min(1, room), fraction * longest.primal), ic_min(1, fraction * longest.dual)};
 }
 
 /* Finds the direction from the factorised matrix, and how much of it lies within the boundary. It also measures
- * the centre, so that the trial point is free until the search. */
+ * the current iterate, so that the trial point is free until the search. */
 IC_LINKAGE void ic_aim(ic_filter *filter, ic_newton *newton, const ic_duals *duals, const ic_model *model,
-                       const ic_point *centre) {
+                       const ic_point *current) {
     newton->unblocked = aim(newton, duals, model, filter->correction);
-    filter->centre = measure(newton, duals, centre, 0);
+    filter->current = measure(newton, duals, current, 0);
 }
 
 /* Shifts each row by the curvature that the trial step met, so that the next direction offsets it. */
@@ -190,7 +192,7 @@ static double miss_of(const line *ln, double length) {
 #define IC_TELLING_MISS 0.1    /* of the objective's rise; a smaller miss is not why the step failed */
 #define IC_CORRECTION_GAIN 0.9 /* a correction that leaves more of the error is the last */
 
-/* Bends a rejected step along the constraints. On failure the plain direction is back in place. */
+/* Tries second-order corrections of a rejected step. On failure the plain direction is back in place. */
 static int correct(const line *ln, ic_standing trial, ic_lengths *lengths) {
     double miss = miss_of(ln, lengths->primal);
     ic_lengths corrected = *lengths;
@@ -241,11 +243,11 @@ static void move_duals(ic_duals *duals, const ic_newton *newton, ic_lengths leng
 /* Moves along the direction of ic_aim, leaving the new point as the trial point. Returns the length. */
 IC_LINKAGE double ic_line_search(ic_filter *filter, ic_duals *duals, ic_newton *newton, ic_model *model,
                                  ic_point *trial) {
-    const double decrement = newton->decrement, move = ic_scaled_length(duals->sizes, newton->form_direction);
+    const double decrement = newton->decrement, move = ic_scaled_length(duals->scaling, newton->form_direction);
     if (!isfinite(decrement)) return 0;
-    const ic_standing start = filter->centre;
+    const ic_standing start = filter->current;
     const line ln = {
-        filter, duals, newton, model, trial, start, objective_slope(newton, duals), ic_cost_size(duals->sizes)};
+        filter, duals, newton, model, trial, start, objective_slope(newton, duals), ic_cost_size(duals->scaling)};
     if (filter->residual_size == 0) filter->residual_size = ic_max(1, start.residual);
     const int is_far = start.residual > IC_SMALL_RESIDUAL * filter->residual_size;
     const int is_negligible = move < IC_UNSEEN_CHANGE || (decrement < IC_UNSEEN_CHANGE * fabs(start.objective) &&
@@ -253,7 +255,7 @@ IC_LINKAGE double ic_line_search(ic_filter *filter, ic_duals *duals, ic_newton *
     ic_lengths lengths = newton->unblocked;
     for (int tries = 0;; tries++, lengths.primal *= 0.5) {
         const int is_spent = tries > IC_MOST_BACKTRACKS || lengths.primal * move < IC_SHORTEST_MOVE;
-        if (tries > 0 && (is_spent || ic_must_stop(duals->cx->watch))) return 0;
+        if (tries > 0 && (is_spent || ic_must_stop(duals->cx->budget))) return 0;
         if (is_far && lengths.primal < IC_SHORTEST_FAR_STEP) return 0;
         const ic_standing found = try_length(&ln, lengths.primal);
         if (is_acceptable(&ln, found, lengths.primal) || (is_negligible && isfinite(found.residual))) break;

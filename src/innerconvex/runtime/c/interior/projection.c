@@ -7,8 +7,8 @@
  */
 #include "interior.h"
 
-enum { IC_MOST_PINS = 12 };  /* each costs a solve */
-enum { IC_MOST_MOVES = 16 }; /* they cost about as much as three Newton steps, which would get further */
+enum { IC_MOST_ACTIVE = 12 }; /* each costs a solve */
+enum { IC_MOST_MOVES = 16 };  /* they cost about as much as three Newton steps, which would get further */
 
 IC_LINKAGE void ic_lay_out_projection(ic_projection *projection, const ic_context *cx, ic_cursor *cursor) {
     const ic_plan *p = cx->plan;
@@ -16,7 +16,7 @@ IC_LINKAGE void ic_lay_out_projection(ic_projection *projection, const ic_contex
     projection->moves = ic_take_unset(cursor, IC_MOST_MOVES * p->order);
     projection->weight = ic_take(cursor, p->order);
     projection->aim = ic_take(cursor, p->rows);
-    projection->pins = ic_take_unset(cursor, IC_MOST_PINS * (p->order + p->inequality_end));
+    projection->active_set = ic_take_unset(cursor, IC_MOST_ACTIVE * (p->order + p->inequality_end));
     projection->margin = ic_take(cursor, p->inequality_end);
 }
 
@@ -27,10 +27,10 @@ IC_LINKAGE void ic_lay_out_projection(ic_projection *projection, const ic_contex
 static double aim_at_constraints(const ic_duals *duals, const ic_point *trial, ic_projection *projection) {
     double *aim = projection->aim;
     const ic_plan *p = duals->cx->plan;
-    const double *size = duals->sizes->row;
+    const double *size = duals->scaling->row;
     double sum = 0;
     for (int i = 0; i < p->inequality_end; i++) {
-        const double margin = projection->margin[i] = duals->allowance[i] - ic_row_value(trial, i),
+        const double margin = projection->margin[i] = duals->relaxation[i] - ic_row_value(trial, i),
                      slack = duals->slack[i];
         aim[i] = margin < IC_LEAST_MARGIN * slack ? margin - IC_REGAINED_MARGIN * slack : 0;
         if (margin < 0) sum += ic_square(margin / size[i]);
@@ -58,11 +58,11 @@ static void solve_for_move(const ic_newton *newton, const ic_model *model, const
 /* The inequalities that one projection holds off their limits. Each has a move that raises it by one and leaves the
  * earlier ones alone, followed by what that does to every inequality. */
 typedef struct {
-    int row[IC_MOST_PINS], count;
-} pins;
+    int row[IC_MOST_ACTIVE], count;
+} active_set;
 
-static double *pin_of(const ic_projection *projection, const ic_plan *p, int number) {
-    return projection->pins + number * (p->order + p->inequality_end);
+static double *column_of(const ic_projection *projection, const ic_plan *p, int number) {
+    return projection->active_set + number * (p->order + p->inequality_end);
 }
 
 static void foresee(const ic_model *model, const double *move, double *change) {
@@ -71,35 +71,37 @@ static void foresee(const ic_model *model, const double *move, double *change) {
                      change);
 }
 
-#define IC_IMMOVABLE 1e-8 /* of a pin's own response; what the earlier ones leave of it is then rounding error */
+#define IC_IMMOVABLE 1e-8 /* of an active row's own response; if the earlier ones leave less, it is rounding */
 
 /* Returns 0 if the row cannot move by itself. */
-static int add_pin(ic_projection *projection, const ic_newton *newton, const ic_model *model, pins *held, int row) {
+static int activate(ic_projection *projection, const ic_newton *newton, const ic_model *model, active_set *held,
+                    int row) {
     const ic_context *cx = model->cx;
     const ic_plan *p = cx->plan;
     const int length = p->order + p->inequality_end;
-    double *pin = pin_of(projection, p, held->count), *change = pin + p->order;
+    double *column = column_of(projection, p, held->count), *change = column + p->order;
     ic_clear(cx->scratch.form, p->forms);
     for (int k = p->row_start[row]; k < p->row_start[row + 1]; k++)
         cx->scratch.form[p->row_form[k]] = model->jacobian[k];
     ic_from_forms(cx, cx->scratch.form, cx->scratch.order);
-    ic_solve_roughly(&newton->factor, cx->scratch.order, pin);
-    foresee(model, pin, change);
+    ic_solve_roughly(&newton->factor, cx->scratch.order, column);
+    foresee(model, column, change);
     const double alone = change[row];
-    for (int k = 0; k < held->count; k++) ic_add_scaled(pin, -change[held->row[k]], pin_of(projection, p, k), length);
+    for (int k = 0; k < held->count; k++)
+        ic_add_scaled(column, -change[held->row[k]], column_of(projection, p, k), length);
     if (!(change[row] > IC_IMMOVABLE * fabs(alone))) return 0;
     const double scale = 1 / change[row];
-    IC_EACH(j, 0, length) pin[j] *= scale;
+    IC_EACH(j, 0, length) column[j] *= scale;
     held->row[held->count++] = row;
     return 1;
 }
 
-#define IC_PINNED_MARGIN 0.01 /* of its slack */
-#define IC_MOST_CROSSINGS 24  /* twice the pins, as one often holds its neighbour too */
+#define IC_ACTIVE_MARGIN 0.01 /* of its slack */
+#define IC_MOST_CROSSINGS 24  /* twice the active set, as one often holds its neighbour too */
 
 /* The matrix knows only the limits that are near. Where the move would cross another, it is bent to stop short. */
 static void respect_limits(ic_projection *projection, const ic_newton *newton, const ic_duals *duals,
-                           const ic_model *model, pins *held, double *move) {
+                           const ic_model *model, active_set *held, double *move) {
     const ic_plan *p = model->cx->plan;
     double *margin = projection->margin, *change = model->cx->scratch.row;
     foresee(model, move, change);
@@ -110,18 +112,18 @@ static void respect_limits(ic_projection *projection, const ic_newton *newton, c
             double deepest = 0;
             for (int i = 0; i < p->inequality_end; i++) {
                 if (!(margin[i] < 0)) continue;
-                const double depth = margin[i] / duals->sizes->row[i];
+                const double depth = margin[i] / duals->scaling->row[i];
                 crossings++;
                 if (depth < deepest) deepest = depth, worst = i;
             }
-            if (worst < 0 || crossings > IC_MOST_CROSSINGS || k == IC_MOST_PINS ||
-                !add_pin(projection, newton, model, held, worst))
+            if (worst < 0 || crossings > IC_MOST_CROSSINGS || k == IC_MOST_ACTIVE ||
+                !activate(projection, newton, model, held, worst))
                 return;
         }
-        const double *pin = pin_of(projection, p, k);
-        const double rise = margin[held->row[k]] - IC_PINNED_MARGIN * duals->slack[held->row[k]];
-        ic_add_scaled(move, rise, pin, p->order);
-        ic_add_scaled(margin, -rise, pin + p->order, p->inequality_end);
+        const double *column = column_of(projection, p, k);
+        const double rise = margin[held->row[k]] - IC_ACTIVE_MARGIN * duals->slack[held->row[k]];
+        ic_add_scaled(move, rise, column, p->order);
+        ic_add_scaled(margin, -rise, column + p->order, p->inequality_end);
     }
 }
 
@@ -148,33 +150,33 @@ static void update_move(ic_projection *projection, const ic_context *cx, int num
 }
 
 #define IC_SLOWEST_CONTRACTION 0.7 /* of the violations, for each correction; slower ones would not arrive, */
-#define IC_TRUSTED_VIOLATION 0.15  /* from further off, a first move must show that pins are worth their solves */
+#define IC_TRUSTED_VIOLATION 0.15  /* from further off, a first move must show that active rows pay */
 #define IC_MET_BY_ALL 1e-16        /* a point that is still not admissible lies outside a cone, which no move mends */
 #define IC_SETBACK 3               /* but secant steps may lag this far behind that pace */
 
 /* Corrects until the trial point is admissible or the corrections fail. Returns how many it made.
- * Pins that raise the cost above `dearest` are a failure. */
+ * Active rows that raise the cost above `dearest` are a failure. */
 IC_LINKAGE int ic_project(ic_projection *projection, const ic_newton *newton, const ic_duals *duals,
                           const ic_model *model, ic_point *trial, double dearest) {
     const ic_context *cx = newton->cx;
     const ic_plan *p = cx->plan;
     double square[IC_MOST_MOVES], pace = aim_at_constraints(duals, trial, projection);
-    for (int j = 0; j < ic_free(p); j++) projection->weight[j] = newton->sizes->metric[p->matrix_start[j + 1] - 1];
-    pins held = {{0}, 0};
+    for (int j = 0; j < ic_free(p); j++) projection->weight[j] = newton->scaling->metric[p->matrix_start[j + 1] - 1];
+    active_set held = {{0}, 0};
     for (int count = 0, secants = 0;; count++) {
-        if (count == IC_MOST_MOVES || trial->verdict.admissible || ic_is_called_off(cx->watch, IC_UNBOOKED))
+        if (count == IC_MOST_MOVES || trial->verdict.admissible || ic_is_called_off(cx->budget, IC_UNBOOKED))
             return count;
-        const int pinned = held.count;
+        const int active = held.count;
         double *move = projection->moves + secants * p->order;
-        for (int k = 0; k < pinned; k++) projection->aim[held.row[k]] = 0;
+        for (int k = 0; k < active; k++) projection->aim[held.row[k]] = 0;
         solve_for_move(newton, model, projection->aim, move);
         if (count || pace < IC_TRUSTED_VIOLATION) respect_limits(projection, newton, duals, model, &held, move);
-        if (held.count > pinned && secants) {
+        if (held.count > active && secants) {
             ic_copy(projection->moves, move, p->order);
             move = projection->moves, secants = 0;
         }
         update_move(projection, cx, secants, square);
-        ic_tick(cx->watch, IC_SOLVING);
+        ic_tick(cx->budget, IC_SOLVING);
         if (!isfinite(square[secants++])) return count + 1;
         ic_to_unknowns(cx, move, cx->scratch.unknown);
         ic_add_scaled(trial->values, 1, cx->scratch.unknown, p->unknowns);

@@ -5,17 +5,17 @@
  */
 #include "interior.h"
 
-static int is_factorisation_called_off(void *watch) { return ic_is_called_off(watch, IC_SOLVING); }
+static int is_factorisation_called_off(void *budget) { return ic_is_called_off(budget, IC_SOLVING); }
 
-IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_cursor *cursor) {
-    const ic_context *cx = sizes->cx;
+IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_scaling *scaling, ic_cursor *cursor) {
+    const ic_context *cx = scaling->cx;
     const ic_plan *p = cx->plan;
     double **const by_row[] = {&newton->softness,          &newton->row_weight,           &newton->row_target,
                                &newton->row_direction,     &newton->multiplier_direction, &newton->slack_direction,
-                               &newton->overrun_direction, &newton->previous_row,         &newton->trial_slack};
+                               &newton->elastic_direction, &newton->previous_row,         &newton->trial_slack};
     double **const by_cone_entry[] = {&newton->cone_ds, &newton->cone_dz, &newton->cone_w, &newton->cone_offset};
     newton->cx = cx;
-    newton->sizes = sizes;
+    newton->scaling = scaling;
     newton->spare_row = -1;
     for (size_t k = 0; k < sizeof by_row / sizeof *by_row; k++) *by_row[k] = ic_take(cursor, ic_row_count(p));
     for (size_t k = 0; k < sizeof by_cone_entry / sizeof *by_cone_entry; k++)
@@ -25,20 +25,20 @@ IC_LINKAGE void ic_lay_out_newton(ic_newton *newton, const ic_sizes *sizes, ic_c
     newton->direction = ic_take(cursor, p->order);
     newton->form_direction = ic_take(cursor, p->forms);
     ic_lay_out_factor(&newton->factor, p, cursor);
-    newton->factor.deadline = (ic_deadline){is_factorisation_called_off, cx->watch};
+    newton->factor.deadline = (ic_deadline){is_factorisation_called_off, cx->budget};
 }
 
 static void weigh_rows(ic_newton *newton, const ic_duals *duals) {
     const ic_plan *p = newton->cx->plan;
-    const double *size = newton->sizes->row;
+    const double *size = newton->scaling->row;
     double *softness = newton->softness;
     IC_EACH_SLACK(i, duals) softness[i] = duals->slack[i] / duals->slack_dual[i];
     IC_EACH(i, duals->slack_end, p->rows) softness[i] = 0;
     if (duals->mode == IC_LINEAR_ROWS)
         IC_EACH(i, p->linear_end, p->nonlinear_end) softness[i] = IC_HUGE;
-    IC_EACH_OVERRUN(i, duals) softness[i] += duals->overrun[i] / duals->overrun_dual[i];
-    if (duals->give > 0)
-        IC_EACH(i, p->definition_end, p->nonlinear_end) softness[i] += ic_give(duals, i);
+    IC_EACH_ELASTIC(i, duals) softness[i] += duals->elastic[i] / duals->elastic_dual[i];
+    if (duals->dual_regularisation > 0)
+        IC_EACH(i, p->definition_end, p->nonlinear_end) softness[i] += ic_dual_regularisation(duals, i);
     IC_EACH(i, 0, p->inequality_end) newton->row_weight[i] = 1 / softness[i];
     for (int i = 0; ic_keeps_rows(p) && i < p->rows; i++) {
         if (p->row_position[i] < 0) continue;
@@ -88,7 +88,7 @@ static void multiply_by_columns(const ic_context *cx, const double *hessian, dou
     }
 }
 
-/* Adds the rest of B' W B. Nearly all of these entries are zero, as their rows sleep. */
+/* Adds the rest of B' W B. Nearly all of these entries are zero, as their rows are screened. */
 static void add_sample_entries(const ic_context *cx, const double *hessian, double *matrix) {
     const ic_plan *p = cx->plan;
     const ic_index *target = p->sample_target, *start = p->reduced_start;
@@ -125,12 +125,12 @@ IC_LINKAGE void ic_assemble_in_forms(ic_newton *newton, const ic_duals *duals, i
     const ic_context *cx = newton->cx;
     const ic_plan *p = cx->plan;
     ic_clear(newton->hessian, p->hessian_entries);
-    ic_clear(newton->overrun_direction, p->rows);
+    ic_clear(newton->elastic_direction, p->rows);
     if (curvature == IC_MODEL_CURVATURE) ic_model_curvature(model, duals->multiplier, newton->hessian);
-    if (curvature >= IC_PARTIAL_CURVATURE) {
-        ic_tick(cx->watch, IC_UNBOOKED);
+    if (curvature >= IC_GAUSS_NEWTON_CURVATURE) {
+        ic_tick(cx->budget, IC_UNBOOKED);
         ic_true_curvature(model, duals->multiplier, duals->cone_z, curvature == IC_TRUE_CURVATURE, newton->hessian);
-        ic_tick(cx->watch, IC_EVALUATING);
+        ic_tick(cx->budget, IC_EVALUATING);
     }
     weigh_rows(newton, duals);
     ic_condense_rows(newton, model->jacobian);
@@ -145,7 +145,7 @@ IC_LINKAGE void ic_assemble(ic_newton *newton, const ic_duals *duals, ic_model *
 
 IC_LINKAGE void ic_shift_matrix(ic_newton *newton, double shift) {
     const ic_plan *p = newton->cx->plan;
-    ic_add_scaled(newton->factor.matrix, shift, newton->sizes->metric, p->matrix_start[ic_free(p)]);
+    ic_add_scaled(newton->factor.matrix, shift, newton->scaling->metric, p->matrix_start[ic_free(p)]);
 }
 
 /* Replaces the right-hand side in `direction` by the solution, and sets the decrement. The equalities' residuals

@@ -1,11 +1,11 @@
 /* Builds the model around a point, and evaluates it at a step. */
 #include "model.h"
 
-IC_LINKAGE void ic_lay_out_model(ic_model *model, const ic_sizes *sizes, ic_cursor *cursor) {
-    const ic_plan *p = sizes->cx->plan;
-    model->cx = sizes->cx;
-    model->sizes = sizes;
-    model->centre = ic_take(cursor, p->unknowns);
+IC_LINKAGE void ic_lay_out_model(ic_model *model, const ic_scaling *scaling, ic_cursor *cursor) {
+    const ic_plan *p = scaling->cx->plan;
+    model->cx = scaling->cx;
+    model->scaling = scaling;
+    model->current = ic_take(cursor, p->unknowns);
     model->row_base = ic_take(cursor, ic_row_count(p));
     model->jacobian_base = ic_take(cursor, ic_slope_count(p));
     model->bend = ic_take_unset(cursor, ic_slope_count(p));
@@ -15,20 +15,21 @@ IC_LINKAGE void ic_lay_out_model(ic_model *model, const ic_sizes *sizes, ic_curs
     model->jacobian = model->jacobian_base;
 }
 
-static void take_centre(ic_model *model, const ic_point *point) {
+static void take_current(ic_model *model, const ic_point *point) {
     const ic_plan *p = model->cx->plan;
-    ic_copy(model->centre, point->values, p->unknowns);
-    model->at_centre = point->verdict;
+    ic_copy(model->current, point->values, p->unknowns);
+    model->at_current = point->verdict;
     model->evaluation = point->evaluations;
     for (int i = 0; i <= p->rows; i++) model->row_base[i] = ic_row_value(point, i);
     for (int k = 0; k < p->row_start[p->rows + 1]; k++) model->jacobian_base[k] = point->values[p->row_coefficient[k]];
 }
 
-/* Returns to the centre. */
+/* Returns to the current iterate. */
 IC_LINKAGE void ic_reset_step(ic_model *model) {
     const ic_plan *p = model->cx->plan;
     for (int i = p->linear_end; i < p->trust_end; i++) {
-        const double unit = model->cx->options->trust_radius > 0 ? 1 : model->sizes->form[p->row_form[p->row_start[i]]];
+        const double unit =
+            model->cx->options->trust_radius > 0 ? 1 : model->scaling->form[p->row_form[p->row_start[i]]];
         model->row_base[i] = -model->radius * unit;
     }
     ic_clear(model->step, p->order);
@@ -48,7 +49,7 @@ IC_LINKAGE void ic_reset_step(ic_model *model) {
 /* The linear rows alone, which are finite even where the others are not. */
 IC_LINKAGE void ic_expand_linear_rows(ic_model *model, const ic_point *point) {
     const ic_plan *p = model->cx->plan;
-    take_centre(model, point);
+    take_current(model, point);
     for (int i = p->linear_end; i < p->nonlinear_end; i++) model->row_base[i] = 0;
     model->row_base[p->rows] = 0;
     model->is_expanded = 0;
@@ -96,7 +97,7 @@ static void bound_group(ic_model *model, const ic_group *g, ic_detail detail) {
 
 static int expand_group(ic_model *model, const ic_group *g, const ic_point *point, ic_detail detail) {
     const ic_context *cx = model->cx;
-    if (g->scaled) ic_gather(g, g->scale, model->sizes->form, g->form, g->inputs);
+    if (g->scaled) ic_gather(g, g->scale, model->scaling->form, g->form, g->inputs);
     else
         IC_EACH_LANE(l, g->inputs * g->lanes) g->scale[l] = 1;
     if (!keeps_slopes(model, g, point)) {
@@ -115,10 +116,10 @@ IC_LINKAGE void ic_add_bounds(ic_model *model) {
     IC_EACH_GROUP(g, model->cx) bound_group(model, &g, IC_BOUNDS);
 }
 
-/* Makes the point the centre. Returns 0 if a value or slope is not finite. */
+/* Makes the point the current iterate. Returns 0 if a value or slope is not finite. */
 IC_LINKAGE int ic_expand(ic_model *model, const ic_point *point, ic_detail detail) {
     const ic_plan *p = model->cx->plan;
-    take_centre(model, point);
+    take_current(model, point);
     model->expansions++;
     if (detail == IC_BOUNDS_AND_BENDS) ic_clear(model->bend, ic_slope_count(p));
     int is_finite = isfinite(point->verdict.violation);
@@ -177,7 +178,7 @@ IC_LINKAGE double ic_predicted_cost(const ic_model *model) {
     return cost;
 }
 
-/* Adds the Hessian of the problem's own Lagrangian at the centre to W. */
+/* Adds the Hessian of the problem's own Lagrangian at the current iterate to W. */
 IC_LINKAGE void ic_true_curvature(ic_model *model, const double *multiplier, const double *cone_z, int is_whole,
                                   double *hessian) {
     IC_EACH_GROUP(g, model->cx) {

@@ -36,7 +36,7 @@ typedef struct {
 
     /* Lines, which belong to ic_model. The first four are the tapes' input and the next four their output. */
     double *point, *constant, *scale, *dual;
-    double *base;     /* [outputs] value at the centre */
+    double *base;     /* [outputs] value at the current iterate */
     double *gradient; /* [outputs][inputs] */
     double *extra;    /* [extras] */
     double *hessian;  /* [triangle of inputs] */
@@ -46,7 +46,7 @@ typedef struct {
     /* Cones only. */
     double *argument;   /* [outputs + 1] (t - remainder, F + J d), which should lie in the cone */
     double *head_slope; /* [inputs] of minus the remainder */
-    double *head;       /* [1] t at the centre */
+    double *head;       /* [1] t at the current iterate */
 } ic_group;
 
 /* A view is kept as bytes among the workspace's doubles, in a size that is the same on every machine. */

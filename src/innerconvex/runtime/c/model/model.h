@@ -1,8 +1,8 @@
-/* model: the user's functions at a point, typical sizes, and the convex model around a centre.
+/* model: the user's functions at a point, typical sizes, and the convex model around an iterate.
  *
- * Offers    ic_point, the trial point with its verdict; ic_sizes; and ic_model.
+ * Offers    ic_point, the trial point with its verdict; ic_scaling; and ic_model.
  * Writes    point.c writes ic_point. A caller may first place unknowns or switches in its values.
- *           sizes.c, units.c and tolerance.c write ic_sizes.
+ *           sizes.c, units.c and tolerance.c write ic_scaling.
  *           expansion.c, elements.c and regularisation.c write ic_model and the groups' lines.
  *           thinning.c writes ic_thinning, a plan with fewer rows.
  *           The interior-point method moves the model's step, and may offset its rows until the step is reset.
@@ -32,7 +32,7 @@ typedef struct {
     double sure_violation, most_violation; /* every constraint tolerates the one, and none more than the other */
     int is_noise;                          /* the start is tiny by chance, and not for its units */
     int is_new;                            /* the unknowns' sizes changed since the constraints were sized */
-} ic_sizes;
+} ic_scaling;
 
 typedef struct {
     double cost, violation; /* by the user's own functions; infinite if any is not finite */
@@ -42,7 +42,7 @@ typedef struct {
 
 typedef struct {
     const ic_context *cx;
-    const ic_sizes *sizes;
+    const ic_scaling *scaling;
     double *values;    /* the plan's slots */
     double *reduced;   /* the entries of B */
     double *bounds;    /* [2][sources] lower and upper */
@@ -53,22 +53,22 @@ typedef struct {
 
 typedef struct {
     const ic_context *cx;
-    const ic_sizes *sizes;
-    double *centre;
-    ic_verdict at_centre;
-    double *row_base, *jacobian_base; /* at the centre */
+    const ic_scaling *scaling;
+    double *current;
+    ic_verdict at_current;
+    double *row_base, *jacobian_base; /* at the current iterate */
     double *bend;                     /* the diagonal of each row's true Hessian, stored like the Jacobian */
-    double *step, *form_step;         /* from the centre */
-    double *row, *jacobian;           /* at the step; the second shares the array of the centre's or of the bends */
-    double *refutations;              /* [groups] how often a bound failed */
-    double anchor;                    /* weight of a proximal term in the cost */
-    double radius;                    /* of the trust region */
-    double reuse;                     /* typical sizes over which the next expansion keeps the equalities' slopes */
-    unsigned evaluation;              /* of the point that became the centre */
+    double *step, *form_step;         /* from the current iterate */
+    double *row, *jacobian; /* at the step; the second shares the array of the current iterate's or of the bends */
+    double *refutations;    /* [groups] how often a bound failed */
+    double proximal;        /* weight of a proximal term in the cost */
+    double radius;          /* of the trust region */
+    double reuse;           /* typical sizes over which the next expansion keeps the equalities' slopes */
+    unsigned evaluation;    /* of the point that became the current iterate */
     unsigned expansions;
     int doubts;         /* how often Newton steps have broken down on it */
     int has_old_slopes; /* some were kept from a point nearby */
-    int is_expanded;    /* all of this belongs to the centre */
+    int is_expanded;    /* all of this belongs to the current iterate */
 } ic_model;
 
 /* Z maps steps to unknowns, and B maps steps to forms. */
@@ -91,11 +91,11 @@ static inline double *ic_hidden_of(const ic_point *point) {
 }
 #define IC_NOISE 1e-4 /* a value below this, both by itself and beside the largest, is as good as zero */
 
-static inline double ic_cost_size(const ic_sizes *sizes) { return sizes->row[sizes->cx->plan->rows]; }
+static inline double ic_cost_size(const ic_scaling *scaling) { return scaling->row[scaling->cx->plan->rows]; }
 
 /* The unit in which a row's violation is priced. A penalty that the user gave is in the user's units. */
-static inline double ic_row_unit(const ic_sizes *sizes, int row) {
-    return sizes->cx->options->penalty > 0 ? 1 : sizes->row[row];
+static inline double ic_row_unit(const ic_scaling *scaling, int row) {
+    return scaling->cx->options->penalty > 0 ? 1 : scaling->row[row];
 }
 
 #define IC_EACH_KINK(k, p) for (int k = 0; k < ic_kink_count(p); k++)
@@ -109,20 +109,22 @@ static inline double ic_crossed_side(const ic_plan *p, int k, double side) {
 }
 
 /* thinning.c */
-#define IC_THINNED_TABLES(X)                                                                              \
-    X(row_value)                                                                                          \
-    X(row_start)                                                                                          \
-    X(row_form)                                                                                           \
-    X(row_coefficient)                                                                                    \
-    X(row_source)                                                                                         \
-    X(row_side)                                                                                           \
-    X(row_position)                                                                                       \
-    X(detour_row)                                                                                         \
-    X(pair_start) X(pair_entry) X(link_jacobian) X(group_field) X(group_value) X(group_form) X(group_row) \
-        X(group_owner) X(group_jacobian) X(group_hessian)
+#define IC_THINNED_TABLES(X)                                                                                   \
+    X(row_value)                                                                                               \
+    X(row_start)                                                                                               \
+    X(row_form)                                                                                                \
+    X(row_coefficient)                                                                                         \
+    X(row_source)                                                                                              \
+    X(row_side)                                                                                                \
+    X(row_position)                                                                                            \
+    X(nonconvex_row)                                                                                           \
+    X(pair_start)                                                                                              \
+    X(pair_entry)                                                                                              \
+    X(link_jacobian) X(group_field) X(group_value) X(group_form) X(group_row) X(group_owner) X(group_jacobian) \
+        X(group_hessian)
 typedef struct {
     ic_plan plan;
-    ic_index *is_awake;            /* [rows] of the whole plan, which the caller sets */
+    ic_index *in_working_set;      /* [rows] of the whole plan, which the caller sets */
     ic_index *place, *slope_place; /* of each of its rows and slopes in the thin plan */
     ic_index *is_used, *instance;  /* scratch */
 #define IC_FIELD(name) ic_index *name;
@@ -177,37 +179,37 @@ IC_LINKAGE int ic_sines(double *result, const double *angle, int lanes, int is_c
 
 /* sizes.c */
 #define IC_GROWTH 8 /* a quantity must outgrow its size by this much, so that sizes seldom change */
-IC_LINKAGE void ic_lay_out_sizes(ic_sizes *sizes, const ic_context *cx, ic_cursor *cursor);
-IC_LINKAGE void ic_find_ranges(ic_sizes *sizes);
-IC_LINKAGE void ic_size_unknowns(ic_sizes *sizes, const ic_point *point);
-IC_LINKAGE void ic_restore_sizes(ic_sizes *sizes);
-IC_LINKAGE void ic_follow_growth(ic_sizes *sizes, const ic_point *point);
-IC_LINKAGE void ic_size_rows(ic_sizes *sizes, const ic_model *model, int with_curvature);
+IC_LINKAGE void ic_lay_out_scaling(ic_scaling *scaling, const ic_context *cx, ic_cursor *cursor);
+IC_LINKAGE void ic_find_ranges(ic_scaling *scaling);
+IC_LINKAGE void ic_size_unknowns(ic_scaling *scaling, const ic_point *point);
+IC_LINKAGE void ic_restore_scaling(ic_scaling *scaling);
+IC_LINKAGE void ic_follow_growth(ic_scaling *scaling, const ic_point *point);
+IC_LINKAGE void ic_size_rows(ic_scaling *scaling, const ic_model *model, int with_curvature);
 IC_LINKAGE void ic_size_forms(const ic_context *cx, const double *unknowns, double *forms);
 IC_LINKAGE double ic_typical_size(const double *x, int count);
-IC_LINKAGE int ic_is_tiny_loan_refused(const ic_sizes *sizes);
+IC_LINKAGE int ic_is_tiny_loan_refused(const ic_scaling *scaling);
 IC_LINKAGE double ic_slope(const ic_model *model, int row);
-IC_LINKAGE double ic_scaled_length(const ic_sizes *sizes, const double *forms);
-IC_LINKAGE double ic_scaled_square(const ic_sizes *sizes, const double *step);
-IC_LINKAGE double ic_steepest(const ic_sizes *sizes, double *gradient);
+IC_LINKAGE double ic_scaled_length(const ic_scaling *scaling, const double *forms);
+IC_LINKAGE double ic_scaled_square(const ic_scaling *scaling, const double *step);
+IC_LINKAGE double ic_steepest(const ic_scaling *scaling, double *gradient);
 
 /* units.c */
-IC_LINKAGE int ic_has_uneven_units(const ic_sizes *sizes);
-IC_LINKAGE int ic_review_units(ic_sizes *sizes, const ic_model *model, const ic_point *point);
+IC_LINKAGE int ic_has_uneven_units(const ic_scaling *scaling);
+IC_LINKAGE int ic_review_units(ic_scaling *scaling, const ic_model *model, const ic_point *point);
 
 /* tolerance.c */
-IC_LINKAGE void ic_size_constraints(ic_sizes *sizes, const ic_model *model);
-IC_LINKAGE void ic_set_tolerances(ic_sizes *sizes);
-IC_LINKAGE double ic_tolerance(const ic_sizes *sizes, int source);
-IC_LINKAGE double ic_leeway(const ic_sizes *sizes, int source);
-IC_LINKAGE double ic_row_tolerance(const ic_sizes *sizes, int row);
-IC_LINKAGE double ic_row_leeway(const ic_sizes *sizes, int row, double share);
+IC_LINKAGE void ic_size_constraints(ic_scaling *scaling, const ic_model *model);
+IC_LINKAGE void ic_set_tolerances(ic_scaling *scaling);
+IC_LINKAGE double ic_tolerance(const ic_scaling *scaling, int source);
+IC_LINKAGE double ic_leeway(const ic_scaling *scaling, int source);
+IC_LINKAGE double ic_row_tolerance(const ic_scaling *scaling, int row);
+IC_LINKAGE double ic_row_leeway(const ic_scaling *scaling, int row, double share);
 IC_LINKAGE int ic_meets_linear_rows(const ic_point *point);
 IC_LINKAGE double ic_cost_rounding(ic_point *point);
 IC_LINKAGE int ic_worst_offender(ic_point *point);
 
 /* point.c. `tighten` first sets each auxiliary to its definition. */
-IC_LINKAGE void ic_lay_out_point(ic_point *point, const ic_sizes *sizes, ic_cursor *cursor);
+IC_LINKAGE void ic_lay_out_point(ic_point *point, const ic_scaling *scaling, ic_cursor *cursor);
 IC_LINKAGE void ic_apply_parameters(ic_point *point);
 IC_LINKAGE void ic_judge(ic_point *point);
 IC_LINKAGE void ic_evaluate(ic_point *point, int tighten);
@@ -228,7 +230,7 @@ IC_LINKAGE void ic_model_curvature(ic_model *model, const double *multiplier, do
 
 /* expansion.c */
 typedef enum { IC_TANGENTS, IC_BOUNDS, IC_BOUNDS_AND_BENDS } ic_detail;
-IC_LINKAGE void ic_lay_out_model(ic_model *model, const ic_sizes *sizes, ic_cursor *cursor);
+IC_LINKAGE void ic_lay_out_model(ic_model *model, const ic_scaling *scaling, ic_cursor *cursor);
 IC_LINKAGE int ic_expand(ic_model *model, const ic_point *point, ic_detail detail);
 IC_LINKAGE void ic_add_bounds(ic_model *model);
 IC_LINKAGE void ic_expand_linear_rows(ic_model *model, const ic_point *point);

@@ -4,10 +4,10 @@
 #define IC_MET 1e-3            /* of its leeway; an eliminated equality this close leaves the rest to later steps */
 #define IC_MOST_REFINEMENTS 20 /* of the projection onto them, each of which must halve the residual */
 
-IC_LINKAGE void ic_lay_out_point(ic_point *point, const ic_sizes *sizes, ic_cursor *cursor) {
-    const ic_plan *p = sizes->cx->plan;
-    point->cx = sizes->cx;
-    point->sizes = sizes;
+IC_LINKAGE void ic_lay_out_point(ic_point *point, const ic_scaling *scaling, ic_cursor *cursor) {
+    const ic_plan *p = scaling->cx->plan;
+    point->cx = scaling->cx;
+    point->scaling = scaling;
     point->values = ic_take(cursor, p->values);
     point->reduced = ic_take(cursor, p->reduced_start[p->forms]);
     point->bounds = ic_take_unset(cursor, 2 * (p->variables + p->constraints));
@@ -53,8 +53,8 @@ IC_LINKAGE void ic_judge(ic_point *point) {
         verdict.violation = INFINITY;
         verdict.worst = sources;
     }
-    verdict.admissible = within_bounds && verdict.violation <= point->sizes->most_violation;
-    if (verdict.admissible && verdict.violation > point->sizes->sure_violation) {
+    verdict.admissible = within_bounds && verdict.violation <= point->scaling->most_violation;
+    if (verdict.admissible && verdict.violation > point->scaling->sure_violation) {
         const int offender = ic_worst_offender(point);
         verdict.admissible = offender < 0;
         if (offender >= 0) verdict.worst = offender;
@@ -65,14 +65,14 @@ IC_LINKAGE void ic_judge(ic_point *point) {
 /* Evaluates everything at the unknowns in `values`. */
 IC_LINKAGE void ic_evaluate(ic_point *point, int tighten) {
     const ic_plan *p = point->cx->plan;
-    ic_tick(point->cx->watch, IC_UNBOOKED);
+    ic_tick(point->cx->budget, IC_UNBOOKED);
     point->evaluations++;
     ic_run_stage(point->cx, IC_USER_STAGE, point->values);
     for (int k = 0; tighten && k < p->unknowns - p->variables; k++)
         point->values[p->variables + k] = point->values[p->definition[k]];
     ic_run_stage(point->cx, IC_LIFTED_STAGE, point->values);
     ic_judge(point);
-    ic_tick(point->cx->watch, IC_EVALUATING);
+    ic_tick(point->cx->budget, IC_EVALUATING);
 }
 
 /* Returns whether a variable had to move. */
@@ -105,7 +105,7 @@ IC_LINKAGE void ic_evaluate_unknowns(ic_point *point, const double *unknowns) {
 IC_LINKAGE void ic_simulate(ic_point *point) {
     const ic_plan *p = point->cx->plan;
     double *values = point->values;
-    for (int sweep = 0; sweep < p->sweeps && !ic_is_called_off(point->cx->watch, IC_EVALUATING); sweep++) {
+    for (int sweep = 0; sweep < p->sweeps && !ic_is_called_off(point->cx->budget, IC_EVALUATING); sweep++) {
         if (sweep > 0) ic_run_stage(point->cx, IC_USER_STAGE, values), ic_run_stage(point->cx, IC_LIFTED_STAGE, values);
         for (int k = 0; k < p->simulated; k++)
             values[p->simulated_unknown[k]] -= values[p->simulated_value[k]] / values[p->simulated_slope[k]];
@@ -122,8 +122,8 @@ IC_LINKAGE int ic_meet_eliminated(ic_point *point, int tighten) {
         double largest = 0;
         for (int i = 0; i < p->eliminated; i++) {
             residual[i] = point->values[p->equality_value[i]];
-            if (!(fabs(residual[i]) <= IC_MET * point->sizes->sure_violation))
-                largest = ic_max(largest, fabs(residual[i]) / ic_leeway(point->sizes, p->equality_source[i]));
+            if (!(fabs(residual[i]) <= IC_MET * point->scaling->sure_violation))
+                largest = ic_max(largest, fabs(residual[i]) / ic_leeway(point->scaling, p->equality_source[i]));
         }
         if (largest <= IC_MET || !(largest < 0.5 * previous) || round == IC_MOST_REFINEMENTS) return round > 0;
         previous = largest;
@@ -146,6 +146,6 @@ IC_LINKAGE void ic_settle(ic_point *point, int tighten) {
 IC_LINKAGE void ic_try_step(ic_point *point, const ic_model *model, const double *step, double length, int tighten) {
     double *values = point->values;
     ic_to_unknowns(point->cx, step, values);
-    IC_EACH(j, 0, point->cx->plan->unknowns) values[j] = model->centre[j] + length * values[j];
+    IC_EACH(j, 0, point->cx->plan->unknowns) values[j] = model->current[j] + length * values[j];
     ic_settle(point, tighten);
 }

@@ -29,22 +29,18 @@ static inline void run_line(const ic_index *run, double *values) {
         ic_store(result + k, ic_load(left + k * left_step) operator ic_load(right + k * right_step)); \
     ic_store(result + last, ic_load(left + last * left_step) operator ic_load(right + last * right_step));
     switch (run[IC_RUN_OPERATION]) {
-    case IC_OP_ADD:
-        IC_LINE(+) break;
-    case IC_OP_SUB:
-        IC_LINE(-) break;
-    case IC_OP_MUL:
-        IC_LINE(*) break;
-    default:
-        IC_LINE(/) break;
+    case IC_OP_ADD: IC_LINE(+) break;
+    case IC_OP_SUB: IC_LINE(-) break;
+    case IC_OP_MUL: IC_LINE(*) break;
+    default: IC_LINE(/) break;
     }
 #undef IC_LINE
 }
 
 static void call_host(const ic_context *cx, const ic_index *run, double *values, int request) {
-    const ic_hooks *hooks = cx->watch->hooks;
+    const ic_hooks *hooks = cx->budget->hooks;
     if (hooks->call(hooks->context, run[IC_RUN_LEFT], values + run[IC_RUN_RESULT], run[IC_RUN_COUNT], request))
-        ic_stop(cx->watch, IC_CALLED_OFF);
+        ic_stop(cx->budget, IC_CALLED_OFF);
 }
 
 /* Has the host add slopes and curvature to the values of the opaque calls. */
@@ -88,8 +84,7 @@ IC_LINKAGE void ic_run_stage(const ic_context *cx, int stage, double *values) {
         case IC_OP_CALL:
             if (IC_USES(CALL)) call_host(cx, run, values, 0);
             break;
-        default:
-            break;
+        default: break;
         }
     }
 }

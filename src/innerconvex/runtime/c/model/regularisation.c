@@ -25,7 +25,7 @@ static int check_element(ic_model *model, const ic_group *g, const double *value
         square += ic_square(d / g->scale[i * lanes + lane]);
     }
     if (row > cost_row || !(square > IC_NO_STEP)) return 0;
-    const double row_size = model->sizes->row[row], margin = fabs(model->row_base[row]);
+    const double row_size = model->scaling->row[row], margin = fabs(model->row_base[row]);
     const double rounding = IC_BOUND_ROUNDING * (size + fabs(g->excess[at])) + IC_ROW_ROUNDING * row_size;
     double shortfall = value[at] - (g->base[at] + tangent + g->excess[at]), length_to_power = 1;
     for (int k = 0; k < g->power; k++) length_to_power *= sqrt(square);
@@ -59,7 +59,7 @@ static int check_cone(ic_model *model, const ic_group *g, const double *value, i
         square += g->extra[(g->inputs + i) * lanes + lane] * g->step[i * lanes + lane] * g->step[i * lanes + lane];
     const double head = g->head[lane] + g->step[g->inputs * lanes + lane];
     const double bound = sqrt(linear) + head - g->argument[lane];
-    const double size = bound + model->sizes->form[ic_head_forms(g)[lane]];
+    const double size = bound + model->scaling->form[ic_head_forms(g)[lane]];
     const double shortfall =
         isfinite(actual) ? ic_min(sqrt(actual) - bound, IC_MOST_SHORTFALL * size) : IC_UNDEFINED_NORM * size;
     if (!(square > IC_NO_STEP) || !(shortfall > IC_BOUND_ROUNDING * size)) return 0;

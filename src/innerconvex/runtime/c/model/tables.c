@@ -22,14 +22,14 @@ IC_LINKAGE double ic_locate(double x, const double *list) {
 /* Turns values into a spline's coefficients along the axis that has this stride. The banded factors follow their
  * two sizes, row by row, with the diagonal in the middle. */
 IC_LINKAGE void ic_fit(const double *factors, double *data, int count, int stride) {
-    const int size = (int)factors[0], width = (int)factors[1], reach = width / 2;
-    const double *diagonal = factors + 2 + reach;
+    const int size = (int)factors[0], width = (int)factors[1], damping_radius = width / 2;
+    const double *diagonal = factors + 2 + damping_radius;
     for (double *block = data; block < data + count; block += size * stride) {
         for (int i = 1; i < size; i++)
-            for (int j = i > reach ? i - reach : 0; j < i; j++)
+            for (int j = i > damping_radius ? i - damping_radius : 0; j < i; j++)
                 ic_add_scaled(block + i * stride, -diagonal[i * width + j - i], block + j * stride, stride);
         for (int i = size - 1; i >= 0; i--) {
-            for (int j = i + 1; j < size && j <= i + reach; j++)
+            for (int j = i + 1; j < size && j <= i + damping_radius; j++)
                 ic_add_scaled(block + i * stride, -diagonal[i * width + j - i], block + j * stride, stride);
             IC_EACH(k, 0, stride) block[i * stride + k] /= diagonal[i * width];
         }
@@ -38,16 +38,16 @@ IC_LINKAGE void ic_fit(const double *factors, double *data, int count, int strid
 
 /* The transpose of that map. */
 IC_LINKAGE void ic_fit_back(const double *factors, double *data, int count, int stride) {
-    const int size = (int)factors[0], width = (int)factors[1], reach = width / 2;
-    const double *diagonal = factors + 2 + reach;
+    const int size = (int)factors[0], width = (int)factors[1], damping_radius = width / 2;
+    const double *diagonal = factors + 2 + damping_radius;
     for (double *block = data; block < data + count; block += size * stride) {
         for (int i = 0; i < size; i++) {
             IC_EACH(k, 0, stride) block[i * stride + k] /= diagonal[i * width];
-            for (int j = i + 1; j < size && j <= i + reach; j++)
+            for (int j = i + 1; j < size && j <= i + damping_radius; j++)
                 ic_add_scaled(block + j * stride, -diagonal[i * width + j - i], block + i * stride, stride);
         }
         for (int i = size - 1; i > 0; i--)
-            for (int j = i > reach ? i - reach : 0; j < i; j++)
+            for (int j = i > damping_radius ? i - damping_radius : 0; j < i; j++)
                 ic_add_scaled(block + j * stride, -diagonal[i * width + j - i], block + i * stride, stride);
     }
 }

@@ -12,8 +12,8 @@ static ic_index *take_indices(ic_cursor *cursor, ptrdiff_t count) {
 IC_LINKAGE void ic_lay_out_thinning(ic_thinning *t, const ic_plan *p, ic_cursor *cursor) {
     const ic_group end = ic_group_after_last(p);
     const int rows = ic_row_count(p), slopes = ic_slope_count(p);
-    ic_index **const by_row[] = {&t->is_awake, &t->place,      &t->row_value,  &t->row_start,   &t->row_source,
-                                 &t->row_side, &t->detour_row, &t->pair_start, &t->row_position};
+    ic_index **const by_row[] = {&t->in_working_set, &t->place,         &t->row_value,  &t->row_start,   &t->row_source,
+                                 &t->row_side,       &t->nonconvex_row, &t->pair_start, &t->row_position};
     for (size_t k = 0; k < sizeof by_row / sizeof *by_row; k++) *by_row[k] = take_indices(cursor, rows);
     t->slope_place = take_indices(cursor, slopes);
     t->row_form = take_indices(cursor, slopes);
@@ -36,17 +36,17 @@ static void place_rows(ic_thinning *t, const ic_plan *whole, ic_plan *thin) {
     int *const ends[] = {&thin->linear_end,     &thin->trust_end,     &thin->branch_end, &thin->definition_end,
                          &thin->inequality_end, &thin->nonlinear_end, &thin->rows};
     int rows = 0, slopes = 0;
-    t->is_awake[whole->rows] = 1;
+    t->in_working_set[whole->rows] = 1;
     for (int i = 0; i <= whole->rows; i++) {
         t->place[i] = (ic_index)rows;
-        rows += t->is_awake[i];
-        slopes += t->is_awake[i] * (whole->row_start[i + 1] - whole->row_start[i]);
+        rows += t->in_working_set[i];
+        slopes += t->in_working_set[i] * (whole->row_start[i + 1] - whole->row_start[i]);
     }
     for (size_t k = 0; k < sizeof ends / sizeof *ends; k++) *ends[k] = t->place[*ends[k]];
     for (int i = 0, next = 0; i <= whole->rows; i++) {
-        if (!t->is_awake[i]) t->place[i] = (ic_index)rows;
+        if (!t->in_working_set[i]) t->place[i] = (ic_index)rows;
         for (int k = whole->row_start[i]; k < whole->row_start[i + 1]; k++)
-            t->slope_place[k] = (ic_index)(t->is_awake[i] ? next++ : slopes);
+            t->slope_place[k] = (ic_index)(t->in_working_set[i] ? next++ : slopes);
     }
     t->place[whole->rows + 1] = (ic_index)rows;
     t->slope_place[ic_slope_count(whole) - 1] = (ic_index)slopes;
@@ -60,7 +60,7 @@ static int append(ic_index *to, int at, const ic_index *from, int begin, int end
 static void copy_rows(ic_thinning *t, const ic_plan *whole, ic_plan *thin) {
     t->row_start[0] = t->pair_start[0] = 0;
     for (int i = 0, row = 0; i <= whole->rows; i++) {
-        if (!t->is_awake[i]) continue;
+        if (!t->in_working_set[i]) continue;
         const int first = whole->row_start[i], end = whole->row_start[i + 1];
         t->row_value[row] = whole->row_value[i];
         t->row_source[row] = whole->row_source[i];
@@ -74,9 +74,10 @@ static void copy_rows(ic_thinning *t, const ic_plan *whole, ic_plan *thin) {
                                                   whole->pair_start[i], whole->pair_start[i + 1]);
         row++;
     }
-    thin->detours = 0;
-    for (int k = 0; k < whole->detours; k++)
-        if (t->is_awake[whole->detour_row[k]]) t->detour_row[thin->detours++] = t->place[whole->detour_row[k]];
+    thin->nonconvex = 0;
+    for (int k = 0; k < whole->nonconvex; k++)
+        if (t->in_working_set[whole->nonconvex_row[k]])
+            t->nonconvex_row[thin->nonconvex++] = t->place[whole->nonconvex_row[k]];
     for (int k = 0; k < whole->links; k++) t->link_jacobian[k] = t->slope_place[whole->link_jacobian[k]];
 }
 
@@ -102,7 +103,7 @@ static int list_instances(ic_thinning *t, const ic_plan *whole, const ic_group *
         int stays = g->kind == IC_CONE && t->is_used[ic_cone_slots(g)[l]];
         for (int o = 0; g->kind != IC_CONE && o < g->outputs; o++) {
             const int row = g->row[o * g->count + l];
-            stays |= row > whole->rows || t->is_awake[row];
+            stays |= row > whole->rows || t->in_working_set[row];
         }
         if (stays || (count == 0 && l == g->count - 1)) t->instance[count++] = (ic_index)l;
     }

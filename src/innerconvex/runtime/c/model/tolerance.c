@@ -15,7 +15,7 @@
 #define IC_MOST_CANCELLATION 1e-11    /* of the largest number in the model; beyond it lies a pole, not rounding */
 #define IC_SHARE_OF_CONSTANT 1e-3     /* rounding that would swallow the constant term excuses nothing */
 #define IC_POINT_ROUNDING 1e-14       /* of a typical size: a generous guess at a row's rounding at a point */
-#define IC_MODEL_ROUNDING 1e-15       /* likewise in the model, which only adds a step to the centre's value */
+#define IC_MODEL_ROUNDING 1e-15       /* likewise in the model, which only adds a step to the current iterate's value */
 
 static double finite_size(double value) { return fabs(value) < INFINITY ? fabs(value) : 0; }
 
@@ -44,63 +44,63 @@ static void size_elements(const ic_group *g, const double *tangent, const double
         }
 }
 
-/* Takes each constraint's size over a typical move from the centre. */
-IC_LINKAGE void ic_size_constraints(ic_sizes *sizes, const ic_model *model) {
+/* Takes each constraint's size over a typical move from the current iterate. */
+IC_LINKAGE void ic_size_constraints(ic_scaling *scaling, const ic_model *model) {
     const ic_context *cx = model->cx;
     const ic_plan *p = cx->plan;
-    double *size = sizes->constraint;
-    size_linear_terms(cx, sizes->unknown, size);
+    double *size = scaling->constraint;
+    size_linear_terms(cx, scaling->unknown, size);
     IC_EACH_GROUP(g, cx)
-        if (g.kind != IC_CONE) size_elements(&g, g.base, sizes->form, size);
+        if (g.kind != IC_CONE) size_elements(&g, g.base, scaling->form, size);
     for (int i = 0, source = p->variables; i < p->constraints; i++, source++)
         size[i] += finite_size(ic_min(fabs(cx->given[p->lower[source]]), fabs(cx->given[p->upper[source]])));
-    sizes->most_violation =
+    scaling->most_violation =
         ic_max(cx->options->feasibility_tolerance, IC_MOST_ROUNDING * ic_largest(size, p->constraints, 0));
 }
 
 /* Fixes the tolerances by the present sizes, so that a later excursion cannot loosen them. */
-IC_LINKAGE void ic_set_tolerances(ic_sizes *sizes) {
-    const double tolerance = sizes->cx->options->feasibility_tolerance;
-    sizes->sure_violation = tolerance;
-    for (int i = 0; i < sizes->cx->plan->constraints; i++) {
-        const double size = sizes->constraint[i];
-        sizes->tolerance[i] = size > 0 ? tolerance * share_of_tolerance(size) : tolerance;
-        sizes->sure_violation = ic_min(sizes->sure_violation, sizes->tolerance[i]);
+IC_LINKAGE void ic_set_tolerances(ic_scaling *scaling) {
+    const double tolerance = scaling->cx->options->feasibility_tolerance;
+    scaling->sure_violation = tolerance;
+    for (int i = 0; i < scaling->cx->plan->constraints; i++) {
+        const double size = scaling->constraint[i];
+        scaling->tolerance[i] = size > 0 ? tolerance * share_of_tolerance(size) : tolerance;
+        scaling->sure_violation = ic_min(scaling->sure_violation, scaling->tolerance[i]);
     }
 }
 
 /* The tolerance of a source or a row, before any allowance for rounding. */
-IC_LINKAGE double ic_tolerance(const ic_sizes *sizes, int source) {
-    const int constraint = source - sizes->cx->plan->variables;
-    return constraint < 0 ? sizes->cx->options->feasibility_tolerance : sizes->tolerance[constraint];
+IC_LINKAGE double ic_tolerance(const ic_scaling *scaling, int source) {
+    const int constraint = source - scaling->cx->plan->variables;
+    return constraint < 0 ? scaling->cx->options->feasibility_tolerance : scaling->tolerance[constraint];
 }
 
-IC_LINKAGE double ic_row_tolerance(const ic_sizes *sizes, int row) {
-    const ic_plan *p = sizes->cx->plan;
-    if (p->row_side[row] && p->row_source[row] >= p->variables) return ic_tolerance(sizes, p->row_source[row]);
-    return sizes->cx->options->feasibility_tolerance * share_of_tolerance(sizes->row[row]);
+IC_LINKAGE double ic_row_tolerance(const ic_scaling *scaling, int row) {
+    const ic_plan *p = scaling->cx->plan;
+    if (p->row_side[row] && p->row_source[row] >= p->variables) return ic_tolerance(scaling, p->row_source[row]);
+    return scaling->cx->options->feasibility_tolerance * share_of_tolerance(scaling->row[row]);
 }
 
 /* Likewise, with a guess at the rounding. These three steer the steps, and never judge a point. */
-IC_LINKAGE double ic_leeway(const ic_sizes *sizes, int source) {
-    const int constraint = source - sizes->cx->plan->variables;
-    return ic_tolerance(sizes, source) + (constraint < 0 ? 0 : IC_POINT_ROUNDING * sizes->constraint[constraint]);
+IC_LINKAGE double ic_leeway(const ic_scaling *scaling, int source) {
+    const int constraint = source - scaling->cx->plan->variables;
+    return ic_tolerance(scaling, source) + (constraint < 0 ? 0 : IC_POINT_ROUNDING * scaling->constraint[constraint]);
 }
 
-IC_LINKAGE double ic_row_leeway(const ic_sizes *sizes, int row, double share) {
-    return share * ic_row_tolerance(sizes, row) + IC_MODEL_ROUNDING * sizes->row[row];
+IC_LINKAGE double ic_row_leeway(const ic_scaling *scaling, int row, double share) {
+    return share * ic_row_tolerance(scaling, row) + IC_MODEL_ROUNDING * scaling->row[row];
 }
 
 IC_LINKAGE int ic_meets_linear_rows(const ic_point *point) {
     const ic_plan *p = point->cx->plan;
-    const ic_sizes *sizes = point->sizes;
+    const ic_scaling *scaling = point->scaling;
     for (int i = 0; i < p->rows; i++) {
         if (i >= p->linear_end && i < p->nonlinear_end) continue;
         const double value = ic_row_value(point, i), violation = i < p->linear_end ? value : fabs(value);
-        if (!(violation <= ic_row_tolerance(sizes, i) + IC_POINT_ROUNDING * sizes->row[i])) return 0;
+        if (!(violation <= ic_row_tolerance(scaling, i) + IC_POINT_ROUNDING * scaling->row[i])) return 0;
     }
     for (int i = 0; i < p->eliminated; i++)
-        if (!(fabs(point->values[p->equality_value[i]]) <= ic_leeway(sizes, p->equality_source[i]))) return 0;
+        if (!(fabs(point->values[p->equality_value[i]]) <= ic_leeway(scaling, p->equality_source[i]))) return 0;
     return 1;
 }
 
@@ -134,7 +134,7 @@ static double rounding_of(const ic_point *point, int source) {
     const double bound = values[p->source_value[source]] > upper ? upper : values[p->lower[source]];
     const double constant = fabs(bound - values[p->constant_term[constraint]]);
     const double rounding = IC_ROUNDING * point->term_size[constraint];
-    const int has_constant = IC_SHARE_OF_CONSTANT * constant > ic_tolerance(point->sizes, source);
+    const int has_constant = IC_SHARE_OF_CONSTANT * constant > ic_tolerance(point->scaling, source);
     return has_constant ? ic_min(rounding, IC_SHARE_OF_CONSTANT * constant) : rounding;
 }
 
@@ -146,8 +146,8 @@ static int find_offender(const ic_point *point, int is_sized, int *is_in_doubt) 
     double worst = 0;
     for (int i = 0, source = p->variables; i < p->constraints; i++, source++) {
         const double violation = ic_source_violation(point, source);
-        if (!(violation > ic_max(worst, point->sizes->tolerance[i]))) continue;
-        const int is_slight = violation <= IC_MOST_ROUNDING * point->sizes->constraint[i];
+        if (!(violation > ic_max(worst, point->scaling->tolerance[i]))) continue;
+        const int is_slight = violation <= IC_MOST_ROUNDING * point->scaling->constraint[i];
         if (is_slight && !is_sized) {
             *is_in_doubt = 1;
         } else if (!is_slight || violation > rounding_of(point, source)) {

@@ -17,7 +17,7 @@
 
 /* What the rows so far have said. A rate is one over the move that changes a row by its largest term. */
 typedef struct {
-    const ic_sizes *sizes;
+    const ic_scaling *scaling;
     const ic_model *model;
     double *known; /* a size that the unknown has at least */
     double *least_rate, *greatest_rate;
@@ -38,10 +38,10 @@ typedef struct {
 
 /* Zero if the rows accept the loan. */
 static double corrected_size(const review *r, int j) {
-    const ic_sizes *sizes = r->sizes;
-    const double loan = sizes->loan[j];
+    const ic_scaling *scaling = r->scaling;
+    const double loan = scaling->loan[j];
     if (r->least_rate[j] * loan > IC_FAR_TOO_LARGE) return 1 / r->least_rate[j];
-    const int has_range = j < sizes->cx->plan->variables && sizes->most[j] - sizes->least[j] < INFINITY;
+    const int has_range = j < scaling->cx->plan->variables && scaling->most[j] - scaling->least[j] < INFINITY;
     if (!r->is_sure[j] && !has_range) return 0;
     return r->greatest_rate[j] * loan * IC_FAR_TOO_SMALL < 1 ? IC_CAUTIOUS_SHARE / r->greatest_rate[j] : 0;
 }
@@ -50,7 +50,7 @@ static double corrected_size(const review *r, int j) {
 static inline int is_settled(const review *r, int j) { return r->least_rate[j] == 0; }
 
 static inline void rate_entry(review *r, const visit *v, int j, double rate) {
-    const double known = r->known[j], loan = r->sizes->loan[j];
+    const double known = r->known[j], loan = r->scaling->loan[j];
     if (!(rate > IC_TINY && rate < IC_NOISY_RATE)) return;
     if (v->is_sure) r->is_sure[j] = 1;
     r->least_rate[j] = ic_min(r->least_rate[j], rate);
@@ -78,7 +78,7 @@ static inline void visit_entry(review *r, visit *v, int j, double slope, double 
 }
 
 static void visit_form(review *r, visit *v, int form, double slope, double bend) {
-    const ic_context *cx = r->sizes->cx;
+    const ic_context *cx = r->scaling->cx;
     const ic_plan *p = cx->plan;
     for (int e = p->form_start[form]; e < p->form_start[form + 1]; e++) {
         const double coefficient = fabs(cx->given[p->form_coefficient[e]]);
@@ -141,40 +141,40 @@ static void sweep(review *r, const ic_point *point, int is_backward) {
         for (int l = 0; l < g.count; l++) review_cone(r, &g, l);
 }
 
-static void keep_corrections(ic_sizes *sizes, const review *r) {
-    for (int j = 0; j < sizes->cx->plan->unknowns; j++) {
+static void keep_corrections(ic_scaling *scaling, const review *r) {
+    for (int j = 0; j < scaling->cx->plan->unknowns; j++) {
         const double corrected = r->greatest_rate[j] > 0 ? corrected_size(r, j) : 0;
-        const int has_own_size = corrected < sizes->loan[j] && fabs(r->model->centre[j]) >= sizes->loan[j];
-        sizes->corrected[j] = has_own_size ? 0 : corrected;
+        const int has_own_size = corrected < scaling->loan[j] && fabs(r->model->current[j]) >= scaling->loan[j];
+        scaling->corrected[j] = has_own_size ? 0 : corrected;
     }
 }
 
 /* The loan is discredited, so the variables on which no row has a view follow the corrected ones. */
-static void correct_the_unseen(ic_sizes *sizes, const review *r) {
-    const int variables = sizes->cx->plan->variables;
-    const double typical = ic_typical_size(sizes->corrected, variables);
+static void correct_the_unseen(ic_scaling *scaling, const review *r) {
+    const int variables = scaling->cx->plan->variables;
+    const double typical = ic_typical_size(scaling->corrected, variables);
     for (int j = 0; j < variables; j++)
-        if (r->greatest_rate[j] == 0 && sizes->loan[j] > IC_FAR_TOO_SMALL * typical) sizes->corrected[j] = typical;
+        if (r->greatest_rate[j] == 0 && scaling->loan[j] > IC_FAR_TOO_SMALL * typical) scaling->corrected[j] = typical;
 }
 
-IC_LINKAGE int ic_has_uneven_units(const ic_sizes *sizes) {
-    return ic_largest(sizes->corrected, sizes->cx->plan->unknowns, 0) > 0;
+IC_LINKAGE int ic_has_uneven_units(const ic_scaling *scaling) {
+    return ic_largest(scaling->corrected, scaling->cx->plan->unknowns, 0) > 0;
 }
 
 /* Reviews the loans against a model with bends, whose centre is the point. Returns whether a size is to change. */
-IC_LINKAGE int ic_review_units(ic_sizes *sizes, const ic_model *model, const ic_point *point) {
-    const int n = sizes->cx->plan->unknowns, was_uneven = ic_has_uneven_units(sizes);
-    review r = {sizes, model, sizes->review, sizes->review + n, sizes->review + 2 * n, sizes->review + 3 * n};
+IC_LINKAGE int ic_review_units(ic_scaling *scaling, const ic_model *model, const ic_point *point) {
+    const int n = scaling->cx->plan->unknowns, was_uneven = ic_has_uneven_units(scaling);
+    review r = {scaling, model, scaling->review, scaling->review + n, scaling->review + 2 * n, scaling->review + 3 * n};
     for (int j = 0; j < n; j++) {
-        r.known[j] = fabs(model->centre[j]);
+        r.known[j] = fabs(model->current[j]);
         r.least_rate[j] = INFINITY;
         r.greatest_rate[j] = r.is_sure[j] = 0;
     }
     for (int count = 0; count < IC_MOST_SWEEPS; count++) {
         sweep(&r, point, count % 2);
-        keep_corrections(sizes, &r);
-        if (count == 0 && !ic_has_uneven_units(sizes)) return was_uneven;
+        keep_corrections(scaling, &r);
+        if (count == 0 && !ic_has_uneven_units(scaling)) return was_uneven;
     }
-    correct_the_unseen(sizes, &r);
+    correct_the_unseen(scaling, &r);
     return 1;
 }

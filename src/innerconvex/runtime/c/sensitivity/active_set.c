@@ -6,21 +6,21 @@
 #define IC_NO_CURVATURE_LEFT 1e-11 /* typical curvatures; a smaller one counts as none */
 #define IC_WEAK 1e-9 /* a margin and a multiplier that are both this small, in their sizes, leave a kink */
 
-static double spring(const ic_solver *s, double stiffness, double size) {
-    return stiffness * ic_cost_size(&s->sizes) / (size * size);
+static double spring(const ic_state *s, double stiffness, double size) {
+    return stiffness * ic_cost_size(&s->scaling) / (size * size);
 }
-static double pressure(const ic_solver *s, double multiplier, double size) {
-    return multiplier * size / ic_cost_size(&s->sizes);
+static double pressure(const ic_state *s, double multiplier, double size) {
+    return multiplier * size / ic_cost_size(&s->scaling);
 }
 
-/* A cone's margins and multipliers, in its size. Of each kind, one is for its side and one for its apex. */
+/* A cone's back-offs and multipliers, in its size. Of each kind, one is for its side and one for its apex. */
 typedef struct {
     double margin, height, multiplier, depth, norm;
 } cone_standing;
 
 static cone_standing cone_at(ic_linearisation *lin, const ic_group *g, int lane) {
-    const ic_solver *s = lin->s;
-    const double *z = s->duals.cone_z + g->cone_entry + lane, size = s->sizes.form[ic_head_forms(g)[lane]];
+    const ic_state *s = lin->s;
+    const double *z = s->duals.cone_z + g->cone_entry + lane, size = s->scaling.form[ic_head_forms(g)[lane]];
     const double norm = ic_orient_cone(lin, g, lane);
     double square = 0;
     for (int o = 1; o <= g->outputs; o++) square += ic_square(z[o * g->lanes]);
@@ -31,11 +31,11 @@ static cone_standing cone_at(ic_linearisation *lin, const ic_group *g, int lane)
 /* From an interior point, what is active has the larger of each pair. Later, what has the wrong sign changes sides.
  * Sets the weights, and returns whether any side changed. */
 static int choose_active(ic_linearisation *lin, double stiffness, int is_first) {
-    ic_solver *s = lin->s;
+    ic_state *s = lin->s;
     const ic_plan *p = s->cx.plan;
     int has_changed = 0;
     for (int i = 0; i < p->inequality_end; i++) {
-        const double size = s->sizes.row[i], margin = -s->model.row_base[i] / size,
+        const double size = s->scaling.row[i], margin = -s->model.row_base[i] / size,
                      pressed = pressure(s, s->duals.multiplier[i], size);
         const int was = lin->weight[i] > 0, is = is_first ? pressed > margin
                                                  : was    ? pressed > -IC_WEAK
@@ -51,7 +51,7 @@ static int choose_active(ic_linearisation *lin, double stiffness, int is_first) 
         const int is_apex = is_first ? c.depth > c.height : was == IC_CONE_AT_APEX || c.height <= IC_WEAK;
         double *z = s->duals.cone_z + g.cone_entry + l;
         lin->cone_state[at] = !is_active ? IC_CONE_IDLE : is_apex ? IC_CONE_AT_APEX : IC_CONE_ON_SIDE;
-        lin->cone_weight[at] = spring(s, stiffness, s->sizes.form[ic_head_forms(&g)[l]]);
+        lin->cone_weight[at] = spring(s, stiffness, s->scaling.form[ic_head_forms(&g)[l]]);
         z[0] *= is_active;
         lin->cone_bend[at] = is_active && !is_apex ? z[0] / c.norm : 0;
         for (int o = 1; !(is_active && is_apex) && o <= g.outputs; o++)
@@ -63,16 +63,16 @@ static int choose_active(ic_linearisation *lin, double stiffness, int is_first) 
 
 /* Returns whether the curvature along the active constraints is clearly positive. */
 static int factorise_with_margin(ic_linearisation *lin) {
-    ic_solver *s = lin->s;
+    ic_state *s = lin->s;
     ic_assemble_kkt(lin);
-    ic_shift_matrix(&s->newton, -IC_NO_CURVATURE_LEFT * ic_cost_size(&s->sizes) / s->cx.plan->unknowns);
-    s->watch.newton_steps++;
+    ic_shift_matrix(&s->newton, -IC_NO_CURVATURE_LEFT * ic_cost_size(&s->scaling) / s->cx.plan->unknowns);
+    s->budget.newton_steps++;
     return ic_factorise(&s->newton.factor, 0);
 }
 
 /* Takes a whole Newton step, and returns its length. */
 static double take_newton_step(ic_linearisation *lin) {
-    ic_solver *s = lin->s;
+    ic_state *s = lin->s;
     const ic_plan *p = s->cx.plan;
     ic_lagrangian_gradient(&s->duals, &s->model, lin->force);
     IC_EACH(j, 0, p->order) lin->force[j] = -lin->force[j];
@@ -89,9 +89,9 @@ static double take_newton_step(ic_linearisation *lin) {
     ic_add_scaled(s->duals.cone_z, -1, lin->cone_response, s->cx.cone_entries);
     ic_to_forms(&s->cx, lin->step, s->newton.form_direction);
     ic_to_unknowns(&s->cx, lin->step, s->trial.values);
-    ic_add_scaled(s->trial.values, 1, s->model.centre, p->unknowns);
+    ic_add_scaled(s->trial.values, 1, s->model.current, p->unknowns);
     ic_evaluate(&s->trial, 0);
-    const double length = ic_scaled_length(&s->sizes, s->newton.form_direction);
+    const double length = ic_scaled_length(&s->scaling, s->newton.form_direction);
     return isfinite(ic_dot(lin->step, lin->step, p->order)) && ic_expand(&s->model, &s->trial, IC_TANGENTS) ? length
                                                                                                             : INFINITY;
 }
@@ -100,12 +100,12 @@ static int source_or_cost(const ic_plan *p, int row) {
     return p->row_source[row] < 0 ? p->variables + p->constraints : p->row_source[row];
 }
 
-static int is_pressed(const ic_solver *s, int row) {
-    return row >= s->cx.plan->inequality_end || pressure(s, s->duals.multiplier[row], s->sizes.row[row]) > IC_WEAK;
+static int is_pressed(const ic_state *s, int row) {
+    return row >= s->cx.plan->inequality_end || pressure(s, s->duals.multiplier[row], s->scaling.row[row]) > IC_WEAK;
 }
 
 /* Whether a lifting row bounds an auxiliary unknown that has no mark. */
-static int bounds_unmarked(const ic_solver *s, int row, const double *marks) {
+static int bounds_unmarked(const ic_state *s, int row, const double *marks) {
     const ic_plan *p = s->cx.plan;
     for (int k = p->row_start[row]; !p->row_side[row] && k < p->row_start[row + 1]; k++)
         for (int e = p->form_start[p->row_form[k]]; e < p->form_start[p->row_form[k] + 1]; e++) {
@@ -119,7 +119,7 @@ static int bounds_unmarked(const ic_solver *s, int row, const double *marks) {
 /* A norm or a maximum that nothing presses on may touch its bound, which is no kink of the solution. This idles such
  * rows and cones, and says so in their aims. */
 static void idle_unpriced(ic_linearisation *lin) {
-    ic_solver *s = lin->s;
+    ic_state *s = lin->s;
     const ic_plan *p = s->cx.plan;
     double *marks = s->cx.scratch.unknown;
     ic_clear(marks, p->unknowns);
@@ -140,10 +140,10 @@ static void idle_unpriced(ic_linearisation *lin) {
 
 /* Whether a row or a cone that idle_unpriced left is on the edge of being active. `culprit` gets the row's source. */
 static int finds_weak(ic_linearisation *lin, int *culprit) {
-    const ic_solver *s = lin->s;
+    const ic_state *s = lin->s;
     const ic_plan *p = s->cx.plan;
     for (int i = 0; i < p->inequality_end; i++) {
-        const double size = s->sizes.row[i];
+        const double size = s->scaling.row[i];
         if (lin->aim[i] || -s->model.row_base[i] / size > IC_WEAK || is_pressed(s, i)) continue;
         *culprit = source_or_cost(p, i);
         return 1;
@@ -159,11 +159,11 @@ static int finds_weak(ic_linearisation *lin, int *culprit) {
 
 /* Whether a random force moves the optimum a finite way. Rounding can hide a flat direction from the pivots. */
 static int is_isolated(ic_linearisation *lin) {
-    ic_solver *s = lin->s;
+    ic_state *s = lin->s;
     const ic_plan *p = s->cx.plan;
     ic_clear(lin->force, p->order);
     for (int j = 0; j < ic_free(p); j++)
-        lin->force[j] = ic_next_random(s) * ic_cost_size(&s->sizes) / s->sizes.coordinate[j];
+        lin->force[j] = ic_next_random(&s->random) * ic_cost_size(&s->scaling) / s->scaling.coordinate[j];
     ic_clear(lin->aim, p->rows);
     ic_clear(lin->cone_aim, s->cx.cone_entries);
     return ic_solve_kkt(lin);
@@ -173,21 +173,21 @@ static int is_isolated(ic_linearisation *lin) {
 
 /* Whether all active constraints can follow a random change of the parameters, and so any change. */
 static int can_follow(ic_linearisation *lin) {
-    ic_solver *s = lin->s;
+    ic_state *s = lin->s;
     const ic_plan *p = s->cx.plan;
     const double *values = s->trial.values, *tangent = lin->tangent;
     double *parameters = lin->probe;
     for (int k = 0; k < p->parameters - p->hidden; k++)
-        parameters[k] = ic_next_random(s) * (values[p->unknowns + k] != 0 ? values[p->unknowns + k] : 1);
+        parameters[k] = ic_next_random(&s->random) * (values[p->unknowns + k] != 0 ? values[p->unknowns + k] : 1);
     if (!ic_pass_forwards(lin, parameters, &(ic_changes){0})) return 0;
     if (p->settled) ic_sweep_forwards(lin, IC_USER_STAGE);
     double largest = 0;
-    for (int j = 0; j < p->variables; j++) largest = ic_max(largest, fabs(tangent[j]) / s->sizes.unknown[j]);
+    for (int j = 0; j < p->variables; j++) largest = ic_max(largest, fabs(tangent[j]) / s->scaling.unknown[j]);
     for (int k = 0; k < p->settled; k++) {
         const int source = p->settled_source[k];
         if (p->lower[source] != p->upper[source]) continue;
         const double size =
-            source < p->variables ? s->sizes.unknown[source] : s->sizes.constraint[source - p->variables];
+            source < p->variables ? s->scaling.unknown[source] : s->scaling.constraint[source - p->variables];
         if (fabs(tangent[p->source_value[source]] - tangent[p->upper[source]]) > IC_FOLLOWED * largest * size) return 0;
     }
     return 1;
@@ -201,14 +201,14 @@ static int can_follow(ic_linearisation *lin) {
 
 /* The solver has ended a descent at the optimum. */
 IC_LINKAGE ic_smoothness ic_prepare_derivatives(ic_linearisation *lin, int *culprit) {
-    ic_solver *s = lin->s;
-    const double cost = s->record.at_best.cost;
+    ic_state *s = lin->s;
+    const double cost = s->incumbent.at_best.cost;
     double stiffness = IC_FIRST_STIFFNESS, length = INFINITY;
     lin->refines = 1;
-    s->model.radius = IC_HUGE;
-    ic_evaluate_unknowns(&s->trial, s->model.centre);
+    ic_reset_trust_region(&s->model, 1);
+    ic_evaluate_unknowns(&s->trial, s->model.current);
     if (!ic_expand(&s->model, &s->trial, IC_BOUNDS)) return IC_NO_OPTIMUM;
-    ic_size_rows(&s->sizes, &s->model, 1);
+    ic_size_rows(&s->scaling, &s->model, 1);
     ic_expand(&s->model, &s->trial, IC_TANGENTS);
     for (int count = 0, has_changed; (has_changed = choose_active(lin, stiffness, count == 0)) || length > IC_POLISHED;
          count++) {
@@ -225,7 +225,7 @@ IC_LINKAGE ic_smoothness ic_prepare_derivatives(ic_linearisation *lin, int *culp
         if (length < IC_POLISH_NOISE && length > 0.5 * before) length = 0;
         if (!isfinite(length)) return IC_NO_OPTIMUM;
         if (length > IC_STRAY_POLISH &&
-            !(fabs(s->trial.verdict.cost - cost) <= IC_STRAY_COST * ic_size_of_cost(&s->record, cost)))
+            !(fabs(s->trial.verdict.cost - cost) <= IC_STRAY_COST * ic_size_of_cost(&s->incumbent, cost)))
             return IC_SINGULAR;
     }
     idle_unpriced(lin);

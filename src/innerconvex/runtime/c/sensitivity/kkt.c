@@ -23,7 +23,7 @@ IC_LINKAGE void ic_lay_out_linearisation(ic_linearisation *lin, const ic_plan *p
     lin->probe = ic_take(cursor, p->parameters - p->hidden);
 }
 
-/* Sets a cone's normal from the centre, and returns its norm there. */
+/* Sets a cone's normal from the current iterate, and returns its norm there. */
 IC_LINKAGE double ic_orient_cone(ic_linearisation *lin, const ic_group *g, int lane) {
     double *normal = lin->cone_normal + g->cone_entry + lane, square = 0;
     for (int o = 0; o < g->outputs; o++) square += ic_square(g->base[o * g->lanes + lane]);
@@ -79,7 +79,7 @@ IC_LINKAGE void ic_mark_form(const ic_plan *p, int form, double *marks) {
 
 /* An unknown that nothing active depends on, such as the bound on a norm that has room, stays where it is. */
 static void hold_loose_unknowns(const ic_linearisation *lin) {
-    ic_solver *s = lin->s;
+    ic_state *s = lin->s;
     const ic_plan *p = s->cx.plan;
     const ic_index *entry = p->metric_entry;
     double *matters = s->cx.scratch.unknown;
@@ -92,16 +92,16 @@ static void hold_loose_unknowns(const ic_linearisation *lin) {
         for (int i = 0; lin->cone_state[g.cone_lane + l] != IC_CONE_IDLE && i < g.width; i++)
             ic_mark_form(p, g.form[i * g.count + l], matters);
     for (int j = 0; j < p->unknowns; j++) {
-        const double weight = matters[j] ? 0 : ic_cost_size(&s->sizes) / ic_square(s->sizes.unknown[j]);
+        const double weight = matters[j] ? 0 : ic_cost_size(&s->scaling) / ic_square(s->scaling.unknown[j]);
         for (int first = p->basis_start[j], a = first; a < p->basis_start[j + 1]; a++)
             for (int b = first; b <= a; b++)
                 s->newton.factor.matrix[*entry++] += weight * p->basis_coefficient[a] * p->basis_coefficient[b];
     }
 }
 
-/* Forms the matrix at the centre, from the solver's multipliers and these weights. */
+/* Forms the matrix at the current iterate, from the solver's multipliers and these weights. */
 IC_LINKAGE void ic_assemble_kkt(ic_linearisation *lin) {
-    ic_solver *s = lin->s;
+    ic_state *s = lin->s;
     ic_newton *newton = &s->newton;
     const ic_plan *p = s->cx.plan;
     ic_clear(newton->hessian, p->hessian_entries);
@@ -113,7 +113,7 @@ IC_LINKAGE void ic_assemble_kkt(ic_linearisation *lin) {
         ic_copy(lin->curvature, newton->factor.matrix, p->matrix_start[ic_free(p)]);
     }
     for (int i = 0; i < p->rows; i++) {
-        const double natural = ic_square(s->sizes.row[i]) / ic_cost_size(&s->sizes);
+        const double natural = ic_square(s->scaling.row[i]) / ic_cost_size(&s->scaling);
         newton->row_weight[i] = p->row_position[i] < 0 ? lin->weight[i] : 0;
         if (p->row_position[i] < 0) continue;
         newton->factor.natural[p->row_position[i]] = natural;
@@ -135,7 +135,7 @@ static double cone_pull(const ic_linearisation *lin, const ic_group *g, int lane
 
 /* Solves for one piece of the step, from what is left of the force and the springs' pull towards the aims. */
 static void solve_for_piece(ic_linearisation *lin, int is_first) {
-    ic_solver *s = lin->s;
+    ic_state *s = lin->s;
     const ic_context *cx = &s->cx;
     const ic_plan *p = cx->plan;
     double *pull = cx->scratch.row, *forms = cx->scratch.form, *right = cx->scratch.order;
@@ -158,7 +158,7 @@ static void solve_for_piece(ic_linearisation *lin, int is_first) {
 
 /* Adds the piece to the step and to the responses. Returns the most that is left of an aim, in typical sizes. */
 static double take_piece(ic_linearisation *lin) {
-    ic_solver *s = lin->s;
+    ic_state *s = lin->s;
     const ic_plan *p = s->cx.plan;
     double *forms = s->newton.form_direction, *rows = s->newton.row_direction, left = 0;
     ic_add_scaled(lin->step, 1, lin->piece, p->order);
@@ -168,7 +168,7 @@ static double take_piece(ic_linearisation *lin) {
         if (!is_active(lin, i)) continue;
         lin->aim[i] -= rows[i];
         lin->response[i] += p->row_position[i] < 0 ? -lin->weight[i] * lin->aim[i] : lin->piece[p->row_position[i]];
-        left = ic_max(left, fabs(lin->aim[i]) / s->sizes.row[i]);
+        left = ic_max(left, fabs(lin->aim[i]) / s->scaling.row[i]);
     }
     IC_EACH_CONE(g, l, &s->cx) {
         if (lin->cone_state[g.cone_lane + l] == IC_CONE_IDLE) continue;
@@ -178,7 +178,7 @@ static double take_piece(ic_linearisation *lin) {
         for (int o = 0, at = g.cone_entry + l; o <= g.outputs; o++, at += g.lanes) {
             const double pull = cone_pull(lin, &g, l, o);
             lin->cone_response[at] -= pull;
-            left = ic_max(left, fabs(pull) / lin->cone_weight[g.cone_lane + l] / s->sizes.form[ic_head_forms(&g)[l]]);
+            left = ic_max(left, fabs(pull) / lin->cone_weight[g.cone_lane + l] / s->scaling.form[ic_head_forms(&g)[l]]);
         }
     }
     return left;
@@ -191,7 +191,7 @@ static double take_piece(ic_linearisation *lin) {
 /* Solves H step + J' response = force, with J step = aim on what is active. It uses up the aims.
  * Returns 0 if dependent rows disagree. */
 IC_LINKAGE int ic_solve_kkt(ic_linearisation *lin) {
-    ic_solver *s = lin->s;
+    ic_state *s = lin->s;
     const ic_plan *p = s->cx.plan;
     double size = 0, before = INFINITY;
     ic_clear(lin->step, p->order);
@@ -199,14 +199,15 @@ IC_LINKAGE int ic_solve_kkt(ic_linearisation *lin) {
     ic_clear(lin->cone_response, s->cx.cone_entries);
     for (int i = 0; i < p->rows; i++) {
         if (!is_active(lin, i)) lin->aim[i] = 0;
-        size = ic_max(size, fabs(lin->aim[i]) / s->sizes.row[i]);
+        size = ic_max(size, fabs(lin->aim[i]) / s->scaling.row[i]);
     }
     for (int j = 0; j < ic_free(p); j++) /* so that a step which the rows forbid is measured by its force */
-        size = ic_max(size, IC_KKT_ROUNDING * fabs(lin->force[j]) * s->sizes.coordinate[j] / ic_cost_size(&s->sizes));
+        size =
+            ic_max(size, IC_KKT_ROUNDING * fabs(lin->force[j]) * s->scaling.coordinate[j] / ic_cost_size(&s->scaling));
     for (int pieces = 0;; pieces++) {
         solve_for_piece(lin, pieces == 0);
         const double left = take_piece(lin);
-        const double length = ic_scaled_length(&s->sizes, s->newton.form_direction);
+        const double length = ic_scaled_length(&s->scaling, s->newton.form_direction);
         size = ic_max(size, length);
         if (!lin->refines) return isfinite(length);
         /* The pieces shrink by a steady factor, which foretells the sum of those to come. */

@@ -41,7 +41,7 @@ static void balance_eliminated(const ic_linearisation *lin, double *slots, doubl
 
 /* The gradient of the Lagrangian in every slot. In the parameters it is that of the optimal cost. */
 IC_LINKAGE void ic_find_adjoints(ic_linearisation *lin) {
-    const ic_solver *s = lin->s;
+    const ic_state *s = lin->s;
     ic_clear(lin->adjoint, s->cx.plan->values);
     seed(lin, s->duals.multiplier, -1, s->duals.cone_z, lin->adjoint);
     ic_sweep_back(lin, IC_LIFTED_STAGE, lin->adjoint);

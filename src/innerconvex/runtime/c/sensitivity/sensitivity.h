@@ -15,7 +15,7 @@
 enum { IC_CONE_IDLE, IC_CONE_ON_SIDE, IC_CONE_AT_APEX };
 
 typedef struct {
-    ic_solver *s;
+    ic_state *s;
     /* By slot: a direction, the gradient of the Lagrangian, and that gradient's change along the direction. */
     double *tangent, *adjoint, *change;
     double *weight;                   /* [rows] of each inequality in the matrix, or zero if it is idle */
