@@ -9,6 +9,7 @@ import pytest
 from judging import Model
 
 import innerconvex as ic
+from innerconvex.gallery import flight
 
 s, z, v = ca.SX.sym("s"), ca.SX.sym("z", 2), ca.SX.sym("v", 3)
 x, y = z[0], z[1]
@@ -107,3 +108,15 @@ def test_the_papers_rule_is_certified_to_the_tolerances_root():
     model, start, _ = CASES["quadratic"]
     result = ic.Solver(model.problem(), "taylor", 1e-2, stopping="decrease").solve(start)
     assert result.certificate.limit == pytest.approx(0.1 * result.cost)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-4])
+def test_the_papers_method_is_not_called_converged_above_a_cheaper_point_at_the_kink_of_a_norm(tolerance):
+    """Its steps come to rest where the thrust vanishes, whatever the forces there. Cones go on from that point."""
+    papers, with_cones = ic.Solver(flight.problem(), "taylor", tolerance), ic.Solver(flight.problem())
+    errors = []
+    for case in flight.random_cases(6):
+        result = papers.solve(None, case)
+        errors.append(result.cost / with_cones.solve(result, case).cost - 1)
+        assert result.status == "stalled" or errors[-1] <= tolerance
+    assert max(errors) > tolerance

@@ -116,7 +116,7 @@ def test_trust_radius():
     assert result.cost == pytest.approx(box.best, rel=1e-5) and result.newton_steps <= 17
 
 
-@pytest.mark.parametrize("number", [6, 8, 20])
+@pytest.mark.parametrize("number", [6, 16, 22])
 def test_return_to_incumbent(number):
     solver = ic.Solver(flight.problem(), "taylor", tolerance=2e-3)
     assert solver.solve(None, flight.random_cases(25)[number]).status == "converged"

@@ -1,7 +1,7 @@
 """Lets the runtime hold a kink or a jump on one side, where lifting cannot remove it.
 
 Each gets a switch. At 0 the model is as the user wrote it. Otherwise it follows one smooth piece, and rows keep the
-point on that piece. `runtime/c/strategy/kinks.c` sets them. A switch between two sides is 1 or -1. One between the
+point on that piece. `runtime/c/outer/nonsmooth.c` sets them. A switch between two sides is 1 or -1. One between the
 cells of a grid or of the whole numbers is the cell's number plus a fraction, and has two borders in a row.
 """
 

@@ -72,7 +72,7 @@ typedef IC_INDEX ic_index;
     /* Rows: the slot of the value, and the Jacobian in the forms with its linear part. */       \
     X(row_value) X(row_start) X(row_form) X(row_coefficient)                                     \
     X(row_source) X(row_side) /* whose bound it is: 1 upper, -1 lower, 0 neither */              \
-    X(nonconvex_row)    /* [detours] the user's inequalities that are not proven convex */          \
+    X(nonconvex_row)    /* [nonconvex] the user's inequalities that are not proven convex */          \
     X(simulated_unknown) X(simulated_value) X(simulated_slope) /* each with the slots of its row */ \
     X(branch_side) X(branch_margin) /* slots of each kink's switch, and of its signed distance */ \
     X(branch_step)   /* what crossing adds to a switch between cells, or 0 for one with two sides */ \

@@ -1,10 +1,10 @@
 /* certificate: the checks behind every status, and the report. docs/certificates.md states each check.
  *
  * Offers    four checks, to which a search proposes its evidence; ic_issue_status, which alone gives a solve its
- * status; and the report. Writes    only this folder writes ic_certificate. A check moves the trial point and the
- * model's centre to the point that it examines, and uses the Newton system as its linear solver. It leaves the search's
- * duals alone. Failures  a check returns 0 and notes which condition failed. A deadline that passes during a check
- * fails it.
+ *           status; and the report.
+ * Writes    only this folder writes ic_certificate. A check moves the trial point and the current iterate to the
+ *           point that it examines, and uses the Newton system as its linear solver. The search's duals stay.
+ * Failures  a check returns 0 and notes which condition failed. A deadline that passes during a check fails it.
  */
 #ifndef IC_CERTIFICATE_H
 #define IC_CERTIFICATE_H

@@ -82,6 +82,33 @@ static void convexify_group(const ic_context *cx, const ic_group *g, double shar
     }
 }
 
+#define IC_KINK_SLOPE 1e-3 /* of the cost's size, over a typical move; a smooth minimum has less */
+
+/* Next to the kink of a norm that is not kept as a cone, the curvature is huge but holds over no distance, and would
+ * hide any residual. So where an element's slope turns within a move that is worth less than the accuracy, its curvature
+ * is cut to what that slope can sustain over a typical move. The gap then measures the excess over a subgradient. */
+static void cut_fleeting_curvature(const ic_scaling *scaling, const ic_group *g, ic_demand demand, double *hessian) {
+    const int lanes = g->lanes, n = g->inputs;
+    double *cut = scaling->cx->scratch.lane, *removed = cut + lanes;
+    ic_clear(cut, lanes);
+    for (int l = 0; l < g->count; l++) {
+        double slope = 0, curvature = 0;
+        for (int i = 0; i < n; i++) {
+            const double size = 1 / scaling->inverse_form[g->form[i * g->count + l]];
+            double own = 0;
+            for (int o = 0; o < g->outputs; o++) own += g->dual[o * lanes + l] * g->gradient[(o * n + i) * lanes + l];
+            slope = ic_max(slope, fabs(own) * size);
+            curvature = ic_max(curvature, g->hessian[ic_packed(i, i) * lanes + l] * size * size);
+        }
+        const int is_fleeting = slope > IC_KINK_SLOPE * demand.size && slope * slope < demand.accuracy * curvature;
+        if (is_fleeting && slope < curvature) cut[l] = 1 - slope / curvature;
+    }
+    for (int k = 0; k < ic_triangle(n); k++) {
+        IC_EACH_LANE(l, lanes) g->hessian[k * lanes + l] += removed[l] = -cut[l] * g->hessian[k * lanes + l];
+        ic_scatter(g, hessian, g->entry + k * g->count, removed, 1);
+    }
+}
+
 #define IC_STIFFEST_ROWS 1e-8       /* rows made for a smaller tolerance would leave the Hessian too few digits */
 #define IC_FIRST_CONVEXIFICATION 10 /* times the tolerance's root, which is about the error of the Hessian itself */
 #define IC_CONVEXIFICATION_RISE 30
@@ -94,6 +121,9 @@ IC_LINKAGE int ic_factorise_for_check(ic_newton *newton, ic_model *model, ic_dua
     const int is_convex = own->multiplier[cx->plan->rows] > 0 ? cx->plan->is_convex : cx->plan->has_convex_rows;
     const double first = ic_min(1, IC_FIRST_CONVEXIFICATION * sqrt(demand.accuracy / demand.size) + IC_LEAST_RATE);
     ic_assemble_for_check(newton, model, own, ic_max(demand.accuracy, IC_STIFFEST_ROWS * demand.size));
+    IC_EACH_GROUP(g, cx)
+        if (ic_loop_of(cx) != IC_LOOP_FAST && first <= 0.5 && g.kind == IC_SERIES && g.hessian_tape != g.tape_end)
+            cut_fleeting_curvature(own->scaling, &g, demand, newton->hessian);
     for (double share = first > 0.5 && !is_convex && !demand.asks_convexity, added = 0;;) {
         IC_EACH_GROUP(g, cx)
             if (share > 0 && g.hessian_tape != g.tape_end && !is_convex)

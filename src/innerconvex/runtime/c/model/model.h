@@ -204,6 +204,7 @@ IC_LINKAGE double ic_tolerance(const ic_scaling *scaling, int source);
 IC_LINKAGE double ic_leeway(const ic_scaling *scaling, int source);
 IC_LINKAGE double ic_row_tolerance(const ic_scaling *scaling, int row);
 IC_LINKAGE double ic_row_leeway(const ic_scaling *scaling, int row, double share);
+IC_LINKAGE double ic_source_violation(const ic_point *point, int source);
 IC_LINKAGE int ic_meets_linear_rows(const ic_point *point);
 IC_LINKAGE double ic_cost_rounding(ic_point *point);
 IC_LINKAGE int ic_worst_offender(ic_point *point);
@@ -220,7 +221,6 @@ IC_LINKAGE void ic_simulate(ic_point *point);
 IC_LINKAGE void ic_try_step(ic_point *point, const ic_model *model, const double *step, double length, int tighten);
 IC_LINKAGE int ic_meet_eliminated(ic_point *point, int tighten);
 IC_LINKAGE void ic_settle(ic_point *point, int tighten);
-IC_LINKAGE double ic_source_violation(const ic_point *point, int source);
 
 /* elements.c */
 IC_LINKAGE int ic_uses_series(const ic_group *group);

@@ -25,13 +25,6 @@ IC_LINKAGE void ic_apply_parameters(ic_point *point) {
     for (int k = 0; k < p->reduced_start[p->forms]; k++) point->reduced[k] = point->values[p->reduced_coefficient[k]];
 }
 
-IC_LINKAGE double ic_source_violation(const ic_point *point, int source) {
-    const ic_plan *p = point->cx->plan;
-    const double *values = point->values, value = values[p->source_value[source]];
-    if (!(fabs(value) < INFINITY)) return INFINITY;
-    return ic_max(values[p->lower[source]] - value, value - values[p->upper[source]]);
-}
-
 IC_LINKAGE void ic_judge(ic_point *point) {
     const ic_plan *p = point->cx->plan;
     const int sources = p->variables + p->constraints;

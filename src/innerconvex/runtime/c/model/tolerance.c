@@ -91,6 +91,13 @@ IC_LINKAGE double ic_row_leeway(const ic_scaling *scaling, int row, double share
     return share * ic_row_tolerance(scaling, row) + IC_MODEL_ROUNDING * scaling->row[row];
 }
 
+IC_LINKAGE double ic_source_violation(const ic_point *point, int source) {
+    const ic_plan *p = point->cx->plan;
+    const double *values = point->values, value = values[p->source_value[source]];
+    if (!(fabs(value) < INFINITY)) return INFINITY;
+    return ic_max(values[p->lower[source]] - value, value - values[p->upper[source]]);
+}
+
 IC_LINKAGE int ic_meets_linear_rows(const ic_point *point) {
     const ic_plan *p = point->cx->plan;
     const ic_scaling *scaling = point->scaling;

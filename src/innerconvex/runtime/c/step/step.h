@@ -1,10 +1,10 @@
 /* step: single steps, and the parameters that steer them. docs/method.md describes each.
  *
- * Offers    ic_state, the current iterate with all that a step reads; a convex step and a Newton step; and their
- * report. Writes    each parameter has one writer: barrier.c the barrier parameter, penalty.c the penalty weights,
- * damping.c the damping and the trust radii, hessian.c the kind of Hessian and its inertia correction, and projection.c
- * its own schedule. iterate.c moves the current iterate. Only ic_offer reaches the best point. Failures  a step ends
- * with an ic_outcome, and leaves the current iterate where it got to.
+ * Offers    ic_state, the current iterate with all that a step reads; a convex and a Newton step; and their report.
+ * Writes    each parameter has one writer: barrier.c the barrier parameter, penalty.c the penalty weights, damping.c
+ *           the damping and the trust radii, hessian.c the kind of Hessian and its inertia correction, and
+ *           projection.c its own schedule. iterate.c moves the current iterate. Only ic_offer reaches the best point.
+ * Failures  a step ends with an ic_outcome, and leaves the current iterate where it got to.
  */
 #ifndef IC_STEP_H
 #define IC_STEP_H
