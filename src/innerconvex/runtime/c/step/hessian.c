@@ -10,7 +10,12 @@ IC_LINKAGE ic_hessian ic_new_hessian(int is_gauss_newton) {
     return (ic_hessian){.kind = is_gauss_newton ? IC_GAUSS_NEWTON_CURVATURE : IC_TRUE_CURVATURE};
 }
 
-IC_LINKAGE void ic_use_true_hessian(ic_hessian *hessian) { hessian->kind = IC_TRUE_CURVATURE; }
+/* The correction that another Hessian needed says nothing of this one's. */
+IC_LINKAGE void ic_use_true_hessian(ic_hessian *hessian) {
+    hessian->kind = IC_TRUE_CURVATURE;
+    hessian->correction = hessian->run = 0;
+}
+
 IC_LINKAGE void ic_forget_correction(ic_hessian *hessian) { hessian->correction = 0; }
 IC_LINKAGE void ic_drop_curvature(ic_hessian *hessian, int is_dropped) { hessian->is_dropped = is_dropped; }
 
