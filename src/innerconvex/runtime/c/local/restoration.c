@@ -42,21 +42,13 @@ static void lower_violation(ic_course *c, ic_state *s, double residual) {
 #define IC_RESTORED 0.1              /* of the violation; from there Newton steps get another try */
 #define IC_LAST_RESTORATION_GAP 1e-8 /* likewise */
 
-/* Begins at the current iterate, and hands back no point above `most_violation`. With zero for that it is the last
- * resort, which goes on until a point is admissible and has its minimum checked. */
-IC_RARE ic_outcome ic_restoration_phase(ic_state *s, ic_certificate *certificate, double most_violation) {
+/* Steps on the violation, at this price, from a residual of `first`. `steps` counts them over all calls. */
+IC_RARE ic_outcome minimise_violation(ic_state *s, double price, double first, double most_violation, int *steps) {
     ic_duals *duals = &s->duals;
-    const int is_last_resort = most_violation == 0;
-    duals->multiplier[s->cx.plan->rows] = 0;
-    ic_start_barrier(duals, &s->model, NULL, 0);
-    /* The slacks of a cold barrier would add more residual than there is to restore. */
-    if (!is_last_resort) ic_set_barrier(duals, IC_NEAR_BARRIER * duals->barrier);
-    if (!ic_meets_linear_rows(&s->trial) || !ic_centre_slacks(s)) return IC_FAILED;
-    const double first = ic_max(ic_residual_norm(duals, &s->model, NULL), IC_TINY);
     ic_course c = ic_new_course(&s->model, IC_RESTORATION_PHASE, 0);
-    c.filter.price = ic_cost_size(&s->scaling) / first;
-    for (int steps = 0, refusals = 0; steps < IC_LONG_PHASE && refusals <= IC_MOST_RETRIES; steps++) {
-        const double residual = ic_residual_norm(duals, &s->model, NULL), merit = c.filter.price * residual;
+    c.filter.price = price;
+    while ((*steps)++ < IC_LONG_PHASE) {
+        const double residual = ic_residual_norm(duals, &s->model, NULL), merit = price * residual;
         if (residual < IC_RESTORED * first && s->model.at_current.violation < most_violation) return IC_OPTIMAL;
         if (ic_must_stop(&s->budget)) return IC_STOPPED;
         const double gap = ic_min(duals->barrier * ic_pairs(duals), IC_WIDEST_GAP * merit);
@@ -70,14 +62,32 @@ IC_RARE ic_outcome ic_restoration_phase(ic_state *s, ic_certificate *certificate
         /* A cone whose slack has left its curved argument behind blocks every step. */
         if (s->cx.plan->cones && s->newton.unblocked.primal < IC_JAM && !ic_centre_slacks(s)) break;
 
-        /* The barrier falls once its problem is solved, and the last one's solution is checked. */
+        /* The barrier falls once its problem is solved. */
         if (decrement > ic_max(gap, least) && c.length > 0) continue;
         ic_set_gap(duals, ic_max(least, IC_GAP_SHARE * gap));
-        if (gap > (is_last_resort ? 2 * least : IC_NOTICEABLE * merit) && c.length > 0) continue;
-        const double regularisation = ic_residual_norm(duals, &s->model, NULL) / c.filter.price;
-        if (!is_last_resort || ic_certify_least_violation(certificate, duals, regularisation))
-            return IC_LOCALLY_INFEASIBLE;
-        refusals++;
+        const double last_gap = most_violation == 0 ? 2 * least : IC_NOTICEABLE * merit;
+        if (!(gap > last_gap && c.length > 0)) return IC_LOCALLY_INFEASIBLE;
+    }
+    return s->budget.stopped ? IC_STOPPED : IC_FAILED;
+}
+
+/* Begins at the current iterate, and hands back no point above `most_violation`. With zero for that it is the last
+ * resort, which goes on until a point is admissible and has its minimum checked. */
+IC_RARE ic_outcome ic_restoration_phase(ic_state *s, ic_certificate *certificate, double most_violation) {
+    ic_duals *duals = &s->duals;
+    const int is_last_resort = most_violation == 0;
+    duals->multiplier[s->cx.plan->rows] = 0;
+    ic_start_barrier(duals, &s->model, NULL, 0);
+    /* The slacks of a cold barrier would add more residual than there is to restore. */
+    if (!is_last_resort) ic_set_barrier(duals, IC_NEAR_BARRIER * duals->barrier);
+    if (!ic_meets_linear_rows(&s->trial) || !ic_centre_slacks(s)) return IC_FAILED;
+    const double first = ic_max(ic_residual_norm(duals, &s->model, NULL), IC_TINY);
+    const double price = ic_cost_size(&s->scaling) / first;
+    for (int steps = 0, refusals = 0; refusals <= IC_MOST_RETRIES; refusals++) {
+        const ic_outcome outcome = minimise_violation(s, price, first, most_violation, &steps);
+        if (outcome != IC_LOCALLY_INFEASIBLE || !is_last_resort) return outcome;
+        const double regularisation = ic_residual_norm(duals, &s->model, NULL) / price;
+        if (ic_certify_least_violation(certificate, duals, regularisation)) return outcome;
     }
     return s->budget.stopped ? IC_STOPPED : IC_FAILED;
 }
