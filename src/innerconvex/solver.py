@@ -54,7 +54,7 @@ class Solver:
             `"cost"` adds the cost with a derived weight, and a number is the first weight of the
             violation. `"auto"` means `"slack"` for the Taylor method and `"cost"` otherwise.
         max_newton_steps: A cap on the work. By default it is 100 for each allowed iteration.
-        explore: Whether to go on from other starts after the first descent, until the time limit or
+        explore: Whether to go on from other starts after the first optimum, until the time limit or
             `max_newton_steps`. With neither, it ends after 30 starts in a row that gain nothing.
         verbose: `True` prints a row for each iterate, and 2 a row for each Newton step.
     """
