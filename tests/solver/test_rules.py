@@ -101,8 +101,10 @@ def test_rollout():
     assert steps_to_admissible(solve(manoeuvres.van_der_pol(), 0)) == 0
 
 
-def test_barrier_delay():
-    assert ic.Solver(EXAMPLES["parking"].build(), tolerance=1e-6).solve().cost < 6.15
+@pytest.mark.parametrize("seed", [19, 28])
+def test_barrier_delay(seed):
+    result = solve(manoeuvres.low_thrust(), seed)
+    assert result.cost < -605 and result.newton_steps < 80
 
 
 def test_barrier_increase():
